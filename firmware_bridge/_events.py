@@ -1,0 +1,66 @@
+"""What a source hands over. Times are seconds since 1970, UTC."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+LOW_MGDL = 39.0
+"""Stands for a reading below the sensor's range."""
+
+HIGH_MGDL = 401.0
+"""Stands for a reading above the sensor's range."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One glucose value. A sensor's error code never becomes a Reading."""
+
+    time_s: float
+    mgdl: float
+    trend_mgdl_per_min: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Treatment:
+    """Insulin or carbohydrate that was logged. A basal rate holds until the next one."""
+
+    time_s: float
+    bolus_u: float = 0.0
+    carbs_g: float = 0.0
+    basal_u_per_h: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """Data that arrived together, oldest first.
+
+    A backfill comes as one delivery, so that only its newest reading can count as the present.
+    `cursor` is JSON data: store it with the readings, and a new source resumes from it.
+    """
+
+    readings: tuple[Reading, ...] = ()
+    treatments: tuple[Treatment, ...] = ()
+    cursor: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SourceStatus:
+    """The source's condition; each status replaces the one before.
+
+    `detail` is a phrase for people, such as "sensor warming up". `problems` maps a stable
+    cause, such as "battery_low", to a sentence, for things that someone has to act on.
+    """
+
+    connected: bool
+    detail: str
+    problems: Mapping[str, str] = field(default_factory=dict)
+
+
+Emit = Callable[[Delivery | SourceStatus], None]
+
+
+class Source(Protocol):
+    """Anything that produces readings."""
+
+    async def run(self, emit: Emit) -> None:
+        """Call `emit` on the event loop until cancelled, retrying every failure."""
