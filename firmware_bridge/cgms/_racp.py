@@ -1,0 +1,87 @@
+"""The Record Access Control Point, which hands out stored records. It never has a CRC."""
+
+import struct
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+from ._wire import DecodeError, unpack
+
+_TIME_OFFSET_FILTER = 1
+
+
+class RacpOpcode(IntEnum):
+    REPORT = 1
+    DELETE = 2
+    ABORT = 3
+    COUNT = 4
+    COUNT_REPLY = 5
+    RESULT = 6
+
+
+class RacpOperator(IntEnum):
+    NONE = 0
+    ALL = 1
+    AT_MOST = 2
+    AT_LEAST = 3
+    RANGE = 4
+    FIRST = 5
+    LAST = 6
+
+
+class RacpResult(IntEnum):
+    SUCCESS = 1
+    OPCODE_UNSUPPORTED = 2
+    OPERATOR_INVALID = 3
+    OPERATOR_UNSUPPORTED = 4
+    OPERAND_INVALID = 5
+    NO_RECORDS = 6
+    ABORT_FAILED = 7
+    NOT_COMPLETED = 8
+    OPERAND_UNSUPPORTED = 9
+
+
+_OFFSET_COUNT_BY_OPERATOR: dict[int, int] = {
+    RacpOperator.AT_MOST: 1,
+    RacpOperator.AT_LEAST: 1,
+    RacpOperator.RANGE: 2,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class RacpMessage:
+    """A request or a reply. Codes are plain integers, since a peer may send unknown ones."""
+
+    opcode: int
+    operator: int = RacpOperator.NONE
+    time_offsets_min: tuple[int, ...] = ()
+    count: int | None = None
+    request_opcode: int | None = None
+    result: int | None = None
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self:
+        opcode, operator = unpack("<BB", data[:2])
+        operand = data[2:]
+        if opcode == RacpOpcode.RESULT:
+            request_opcode, result = unpack("<BB", operand)
+            return cls(opcode, operator, request_opcode=request_opcode, result=result)
+        if opcode == RacpOpcode.COUNT_REPLY:
+            return cls(opcode, operator, count=unpack("<H", operand)[0])
+        if operator not in _OFFSET_COUNT_BY_OPERATOR:
+            unpack("", operand)
+            return cls(opcode, operator)
+        filter_type, *offsets_min = unpack(f"<B{_OFFSET_COUNT_BY_OPERATOR[operator]}H", operand)
+        if filter_type != _TIME_OFFSET_FILTER:
+            raise DecodeError(f"A record request has the unknown filter type {filter_type}.")
+        return cls(opcode, operator, tuple(offsets_min))
+
+    def encode(self) -> bytes:
+        head = bytes([self.opcode, self.operator])
+        if self.opcode == RacpOpcode.RESULT:
+            return head + struct.pack("<BB", self.request_opcode, self.result)
+        if self.opcode == RacpOpcode.COUNT_REPLY:
+            return head + struct.pack("<H", self.count)
+        if offsets_min := self.time_offsets_min:
+            return head + struct.pack(f"<B{len(offsets_min)}H", _TIME_OFFSET_FILTER, *offsets_min)
+        return head
