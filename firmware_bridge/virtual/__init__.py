@@ -1,0 +1,5 @@
+"""A simulated sensor on a simulated radio. It needs Bumble, from the `demo` extra."""
+
+from ._sensor import VirtualSensor
+
+__all__ = ["VirtualSensor"]

@@ -1,0 +1,111 @@
+"""The CGM Service as a GATT server on a Bumble device."""
+
+import asyncio
+from collections.abc import Callable
+
+from bumble import att
+from bumble.core import UUID
+from bumble.device import Connection, Device
+from bumble.gatt import Characteristic, CharacteristicValue, Service
+
+from ..cgms import (
+    DecodeError,
+    Feature,
+    Measurement,
+    RacpMessage,
+    RacpOpcode,
+    RacpOperator,
+    RacpResult,
+    RunTime,
+    StartTime,
+    Uuid,
+)
+from ._recorder import Recorder
+
+_Properties = Characteristic.Properties
+_Permissions = Characteristic.Permissions
+_NOT_SUBSCRIBED = 0xFD
+_PROCEDURE_RUNNING = 0xFE
+# Malfunction, out-of-range and low-battery detection; several sessions; trend.
+_FEATURE_BITS = 1 << 6 | 1 << 8 | 1 << 9 | 1 << 14 | 1 << 15
+
+
+def short_uuid(uuid: Uuid) -> UUID:
+    return UUID(uuid[4:8])
+
+
+class CgmServer:
+    """Serves a recorder. Of the control points it has only RACP, and of that only reports."""
+
+    def __init__(self, device: Device, recorder: Recorder, run_time: RunTime, *, e2e_crc: bool):
+        self._device = device
+        self._recorder = recorder
+        self._e2e_crc = e2e_crc
+        self._reporting: asyncio.Future[None] | None = None
+        self._measurement: Characteristic[bytes] = Characteristic(
+            short_uuid(Uuid.MEASUREMENT), _Properties.NOTIFY, _Permissions(0), b""
+        )
+        self._racp: Characteristic[bytes] = Characteristic(
+            short_uuid(Uuid.RACP),
+            _Properties.WRITE | _Properties.INDICATE,
+            _Permissions.WRITEABLE,
+            CharacteristicValue(write=self._on_request),
+        )
+        feature = Feature(_FEATURE_BITS | Feature.E2E_CRC_BIT * e2e_crc)
+        characteristics = [
+            self._measurement,
+            _readable(Uuid.FEATURE, feature.encode),
+            _readable(Uuid.STATUS, lambda: recorder.status().encode(e2e_crc=e2e_crc)),
+            # Unknown, as on a sensor whose clock no collector has set.
+            _readable(Uuid.START_TIME, lambda: StartTime().encode(e2e_crc=e2e_crc)),
+            _readable(Uuid.RUN_TIME, lambda: run_time.encode(e2e_crc=e2e_crc)),
+            self._racp,
+        ]
+        device.add_service(Service(short_uuid(Uuid.SERVICE), characteristics))
+
+    async def send_record(self, record: Measurement) -> None:
+        await self.notify(record.encode(e2e_crc=self._e2e_crc))
+
+    async def notify(self, data: bytes) -> None:
+        for connection in list(self._device.connections.values()):
+            await self._device.notify_subscriber(connection, self._measurement, data)
+        await asyncio.sleep(0)  # A long report must let live records and a hang-up through.
+
+    def _on_request(self, connection: Connection, data: bytes) -> None:
+        for characteristic in (self._measurement, self._racp):
+            if not any(self._device.gatt_server.read_cccd(connection, characteristic)):
+                raise att.ATT_Error(_NOT_SUBSCRIBED)
+        if self._reporting and not self._reporting.done():
+            raise att.ATT_Error(_PROCEDURE_RUNNING)
+        if not data:
+            raise att.ATT_Error(att.ErrorCode.INVALID_ATTRIBUTE_LENGTH)
+        self._reporting = asyncio.ensure_future(
+            connection.cancel_on_disconnection(self._answer(connection, data))
+        )
+
+    async def _answer(self, connection: Connection, data: bytes) -> None:
+        result = await self.report(data)
+        self._reporting = None  # The next request may overtake the confirmation.
+        reply = RacpMessage(RacpOpcode.RESULT, request_opcode=data[0], result=result)
+        await self._device.indicate_subscriber(connection, self._racp, reply.encode())
+
+    async def report(self, data: bytes) -> RacpResult:
+        """Send the records that a request asks for."""
+        if data[0] != RacpOpcode.REPORT:
+            return RacpResult.OPCODE_UNSUPPORTED
+        try:
+            request = RacpMessage.decode(data)
+        except DecodeError:
+            return RacpResult.OPERAND_INVALID
+        if request.operator not in (RacpOperator.ALL, RacpOperator.AT_LEAST):
+            return RacpResult.OPERATOR_UNSUPPORTED
+        first_min = min(request.time_offsets_min, default=0)
+        wanted = [kept for kept in self._recorder.records if kept.time_offset_min >= first_min]
+        for record in wanted:
+            await self.send_record(record)
+        return RacpResult.SUCCESS if wanted else RacpResult.NO_RECORDS
+
+
+def _readable(uuid: Uuid, read: Callable[[], bytes]) -> Characteristic[bytes]:
+    value = CharacteristicValue(read=lambda _connection: read())
+    return Characteristic(short_uuid(uuid), _Properties.READ, _Permissions.READABLE, value)
