@@ -55,7 +55,7 @@ class Follower:
                 return
             if self._caught_up and session.is_next(packet):
                 self.status = Status(packet.time_offset_min, packet.annunciation)
-                self._deliver(session, [packet], packet.time_offset_min + 1, emit)
+                self._deliver(session, [packet], packet.time_offset_min + 1, emit, [packet])
                 return
         await self.catch_up(link, emit, [packet])
 
@@ -79,7 +79,9 @@ class Follower:
             backfill.add_live(link.take_waiting_records())
             self._deliver(session, backfill.records.values(), backfill.next_offset_min, emit)
             raise
-        self._deliver(session, backfill.records.values(), self._settle(session, backfill), emit)
+        self._deliver(
+            session, backfill.records.values(), self._settle(session, backfill), emit, live
+        )
         self._caught_up = backfill.complete
 
     async def _check_session(self, link: Link) -> Session:
@@ -105,9 +107,14 @@ class Follower:
         return end_offset_min
 
     def _deliver(
-        self, session: Session, records: Collection[Measurement], next_offset_min: int, emit: Emit
+        self,
+        session: Session,
+        records: Collection[Measurement],
+        next_offset_min: int,
+        emit: Emit,
+        live: Collection[Measurement] = (),
     ) -> None:
         advanced = session.after(records, next_offset_min)
-        if readings := session.new_readings(records):
+        if readings := session.new_readings(records, live, self._now_s()):
             emit(Delivery(readings, cursor=advanced.cursor(self._address)))
         self._session = advanced  # Only now: if `emit` raises, the records are fetched again.

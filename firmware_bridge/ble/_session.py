@@ -13,6 +13,7 @@ LAST_OFFSET_MIN = 0xFFFF
 # Status counts whole minutes, so two estimates of the same start differ by up to 60 s.
 _SAME_START_S = 90.0
 _ON_TIME_S = 180.0
+_THIS_MINUTE_S = 30.0
 _RECENT_RECORDS = 4
 _LONGEST_STEP_RATIO = 1.5
 
@@ -99,12 +100,17 @@ class Session:
         step_min = record.time_offset_min - self.newest_offset_min
         return not self.delivered_ahead_min and 0 < step_min <= _LONGEST_STEP_RATIO * pace_min
 
-    def new_readings(self, records: Collection[Measurement]) -> tuple[Reading, ...]:
+    def new_readings(
+        self, records: Collection[Measurement], live: Collection[Measurement], now_s: float
+    ) -> tuple[Reading, ...]:
         """The glucose among these records that was not delivered yet, oldest first."""
         readings = {}
         for record in records:
             if not self.has_delivered(record) and (mgdl := record.mgdl) is not None:
                 time_s = self._time_s(record.time_offset_min)
+                # Offsets are whole minutes; a live record is dated to the second.
+                if record in live and abs(time_s - now_s) <= _THIS_MINUTE_S:
+                    time_s = now_s
                 trend = record.trend_mgdl_per_min
                 readings[time_s] = Reading(
                     time_s, mgdl, trend if isinstance(trend, float) else None

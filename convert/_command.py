@@ -1,0 +1,23 @@
+"""`glucast convert`"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ._run import load_run
+from ._writer import QUANTIZATIONS, write_bundle
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="DIR", type=Path, help="a folder from `glucast train`")
+    parser.add_argument("--out", metavar="FILE.glucast", type=Path, required=True)
+    parser.add_argument("--quantize", choices=QUANTIZATIONS, default="int8")
+
+
+def run(arguments: Namespace) -> None:
+    manifest = write_bundle(load_run(arguments.run), arguments.out, arguments.quantize)
+    tflite, parity = manifest["tflite"], manifest["figures"]["parity"]
+    print(f"Wrote {arguments.out}: {tflite['quantization']}, {tflite['bytes']:,} bytes of TFLite.")
+    print(
+        f"Against Keras on {parity['held_out_windows']:,} held-out windows, RMSE changes by "
+        f"{parity['largest_loss_mgdl']:+.2f} mg/dL at the worst step."
+    )

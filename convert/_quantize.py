@@ -1,0 +1,54 @@
+"""A Keras network to a TFLite file with built-in operators only."""
+
+import tempfile
+from typing import Any
+
+import numpy as np
+
+from edge.bundle._interpreter import INPUT_NAME
+from edge.core import Floats
+
+from ._shrink import without_names
+from ._tensorflow import keras, quietly, tf
+
+
+def to_tflite(network: Any, quantization: str, calibration: Floats) -> bytes:
+    """Inputs and outputs stay float32 whatever is inside, so every bundle is used one way."""
+    with quietly(), tempfile.TemporaryDirectory() as folder:
+        _export(_unrolled(network), folder)
+        converter = tf.lite.TFLiteConverter.from_saved_model(folder, signature_keys=["forecast"])
+        converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS]
+        if quantization != "none":
+            converter.optimizations = [tf.lite.Optimize.DEFAULT]
+        # Per-channel dense layers need a newer interpreter than 32-bit Pis have, and 12 bytes
+        # a neuron.
+        converter._experimental_disable_per_channel_quantization_for_dense_layers = True
+        if quantization == "float16":
+            converter.target_spec.supported_types = [tf.float16]
+        if quantization == "int8":
+            converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
+            converter.representative_dataset = lambda: (
+                [row[None]] for row in calibration.astype(np.float32)
+            )
+        return without_names(converter.convert())
+
+
+def _export(network: Any, folder: str) -> None:
+    row = tf.TensorSpec((1, network.input_shape[1]), tf.float32, name=INPUT_NAME)
+    archive = keras.export.ExportArchive()
+    archive.track(network)
+    archive.add_endpoint("forecast", lambda features: network(features, training=False), [row])
+    archive.write_out(folder)
+
+
+def _unrolled(network: Any) -> Any:
+    """A looping LSTM crashes the int8 converter; an unrolled one converts, and runs faster."""
+
+    def unroll(config: Any) -> Any:
+        if isinstance(config, dict):
+            return {key: key == "unroll" or unroll(value) for key, value in config.items()}
+        return type(config)(map(unroll, config)) if isinstance(config, list | tuple) else config
+
+    copy = keras.Model.from_config(unroll(network.get_config()))
+    copy.set_weights(network.get_weights())
+    return copy

@@ -1,0 +1,108 @@
+"""Writes a bundle, if the converted model is good enough."""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge.bundle import load_bundle
+from edge.bundle._interpreter import TfliteNetwork
+from edge.bundle._manifest import FORMAT_VERSION, numbers, spec_to_json
+from edge.bundle._reader import MANIFEST_MEMBER, MODEL_MEMBER
+from edge.core import STEP_S, Past, Series
+from edge.core.features import FeatureBuilder
+from firmware_bridge import GlucastError
+
+from ._parity import LARGEST_LOSS_MGDL, Parity, measure_parity
+from ._run import Run
+
+QUANTIZATIONS = ("int8", "dynamic", "float16", "none")
+
+# Interpreters round a few int8 operators differently, by a step or two of the output.
+_KNOWN_ANSWER_TOLERANCE_MGDL = 5.0
+_EXAMPLE_START_S = 1_767_268_800  # noon on 1 January 2026
+
+
+class ParityError(GlucastError):
+    """The converted model is worse than the Keras one by more than is allowed."""
+
+
+def write_bundle(run: Run, path: Path, quantization: str = "int8") -> Mapping[str, Any]:
+    """Convert, check and write; the model is named after the file. Returns the manifest."""
+    from ._quantize import to_tflite
+
+    if quantization not in QUANTIZATIONS:
+        raise GlucastError(f"Quantization must be one of: {', '.join(QUANTIZATIONS)}.")
+    tflite = to_tflite(run.network, quantization, run.calibration)
+    parity = measure_parity(run, tflite)
+    if not parity.holds:
+        raise ParityError(
+            f"As {quantization} the model loses {parity.loss_mgdl:.2f} mg/dL of RMSE, and at most "
+            f"{LARGEST_LOSS_MGDL} is allowed. Nothing was written. Try --quantize float16."
+        )
+    manifest = _manifest(run, path.stem, tflite, quantization, parity)
+    save_bundle(manifest, tflite, path)
+    return manifest
+
+
+def save_bundle(manifest: Mapping[str, Any], tflite: bytes, path: Path) -> None:
+    """An earlier file at `path` is replaced only by a bundle that loads."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with zipfile.ZipFile(partial, "w") as archive:
+            text = json.dumps(manifest, indent=1, allow_nan=False)
+            for name, content in ((MANIFEST_MEMBER, text.encode()), (MODEL_MEMBER, tflite)):
+                # ZipInfo's fixed date makes equal bundles equal files.
+                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+        load_bundle(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _manifest(
+    run: Run, name: str, tflite: bytes, quantization: str, parity: Parity
+) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": name,
+        "network": run.network_name,
+        "tflite": {
+            "sha256": hashlib.sha256(tflite).hexdigest(),
+            "bytes": len(tflite),
+            "quantization": quantization,
+        },
+        "outputs": {key: value.shape[1] for key, value in run.network(run.held_out[:1]).items()},
+        "training": run.training,
+        "figures": {
+            "parity": {
+                "held_out_windows": parity.windows,
+                "keras_rmse_mgdl": numbers(parity.keras_rmse_mgdl.round(2)),
+                "tflite_rmse_mgdl": numbers(parity.tflite_rmse_mgdl.round(2)),
+                "largest_loss_mgdl": round(parity.loss_mgdl, 3),
+            }
+        },
+        "known_answer": _known_answer(run, tflite),
+        **spec_to_json(run.spec),
+    }
+
+
+def _known_answer(run: Run, tflite: bytes) -> dict[str, Any]:
+    """An invented six hours that end in a fall: a bundle holds nobody's readings."""
+    steps = np.arange(73)
+    glucose = Series(_EXAMPLE_START_S + STEP_S * steps * 1.0, np.rint(140 + 55 * np.sin(steps / 7)))
+    inputs = FeatureBuilder(run.spec.features).build(Past(glucose), glucose.times_s[-1:])
+    outputs = TfliteNetwork(tflite, ["change"])(run.spec.scaling.apply(inputs))
+    newest_mgdl = float(glucose.values[-1])
+    return {
+        "readings": {"times_s": glucose.times_s.tolist(), "mgdl": glucose.values.tolist()},
+        "inputs": numbers(inputs[0]),
+        "newest_mgdl": newest_mgdl,
+        "mgdl": numbers(run.spec.curve_mgdl(newest_mgdl, outputs).round(1)),
+        "tolerance_mgdl": _KNOWN_ANSWER_TOLERANCE_MGDL,
+    }

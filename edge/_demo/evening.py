@@ -1,0 +1,20 @@
+"""An invented evening: dinner, a slow slide into a low, and the recovery."""
+
+import numpy as np
+
+from edge.core import STEP_S, Series, parse_time
+
+_START_S = parse_time("2026-01-15T17:00:00Z")
+# Minutes after the start, and mg/dL.
+_OUTLINE = {
+    0: 124, 60: 118, 110: 122, 150: 178, 185: 192, 225: 160, 255: 118,
+    280: 86, 300: 67, 320: 57, 335: 60, 360: 92, 390: 118, 410: 122,
+}  # fmt: skip
+
+
+def simulated_evening() -> Series:
+    minutes = np.arange(0, max(_OUTLINE) + 1, STEP_S / 60)
+    outline = np.interp(minutes, list(_OUTLINE), list(_OUTLINE.values()))
+    rounded = np.convolve(np.pad(outline, 1, "edge"), np.ones(3) / 3, "valid")
+    wobble = np.sin(minutes / 3.1) + np.sin(minutes / 7.7)
+    return Series(_START_S + 60 * minutes, np.rint(rounded + 0.6 * wobble))

@@ -1,0 +1,130 @@
+"""Plays a trace through the virtual sensor, bleak, the daemon, a broker and a subscriber."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+from edge.core import DAY_S, Message, Model, Past, Settings
+from edge.replay import _arrivals
+from firmware_bridge import Delivery, Emit, GlucastError, Reading, SourceStatus, Treatment
+from firmware_bridge.ble import Collector
+from firmware_bridge.virtual import VirtualSensor
+
+from .._daemon.daemon import Daemon
+from .._mqtt.topics import Topics
+from .._watch.picture import Picture
+from .._watch.screens import Show
+from .._watch.subscriber import Subscriber
+from .embedded_broker import embedded_broker
+
+_LONGEST_TRACE_DAYS = 45  # a record's offset is 16 bits of minutes
+_STEP_TIMEOUT_S = 60
+
+
+@dataclass
+class VirtualClock:
+    time_s: float
+
+    def __call__(self) -> float:
+        return self.time_s
+
+
+class _WatchedSource:
+    """The collector, with what it emits made waitable and the trace's treatments added."""
+
+    def __init__(self, collector: Collector) -> None:
+        self._collector = collector
+        self.connected, self.delivered = asyncio.Event(), asyncio.Event()
+        self.treatments: list[Treatment] = []
+
+    async def run(self, emit: Emit) -> None:
+        def forward(event: Delivery | SourceStatus) -> None:
+            if isinstance(event, Delivery):
+                emit(Delivery(event.readings, tuple(self.treatments), event.cursor))
+                self.treatments.clear()
+                self.delivered.set()
+            else:
+                emit(event)
+                if event.connected:
+                    self.connected.set()
+
+        await self._collector.run(forward)
+
+
+class Player:
+    """The clock moves only once the last step has reached the subscriber."""
+
+    def __init__(self, past: Past, model: Model, settings: Settings) -> None:
+        times_s = past.glucose_mgdl.times_s
+        if times_s[-1] - times_s[0] > _LONGEST_TRACE_DAYS * DAY_S:
+            raise GlucastError(
+                f"A Bluetooth sensor cannot run for over {_LONGEST_TRACE_DAYS} days. "
+                "Give a shorter trace, or use `glucast replay`."
+            )
+        self._past, self._model, self._settings = past, model, settings
+        self.clock = VirtualClock(float(times_s[0]))
+        self.picture = Picture()
+        self._heard_the_end = asyncio.Event()
+
+    async def play(self, show: Show, pause: Callable[[Reading], Awaitable[None]]) -> None:
+        def on_message(message: Message | None) -> None:
+            if message and message["type"] == "response":
+                self._heard_the_end.set()
+            else:
+                show(message)
+
+        topics, run_time_h = Topics("demo"), 24 * (_LONGEST_TRACE_DAYS + 1)
+        async with (
+            embedded_broker() as broker,
+            VirtualSensor(now_s=self.clock, run_time_h=run_time_h) as sensor,
+        ):
+            source = _WatchedSource(Collector(sensor.address, now_s=self.clock, radio=sensor.radio))
+            daemon = Daemon(
+                settings=self._settings,
+                model=self._model,
+                source=source,
+                broker=broker,
+                topics=topics,
+                now_s=self.clock,
+            )
+            subscriber = Subscriber(broker, topics, self.picture, on_message)
+            tasks = [asyncio.create_task(subscriber.run())]
+            try:
+                await _step(subscriber.subscribed, tasks)
+                tasks.append(asyncio.create_task(daemon.run()))
+                await _step(source.connected, tasks)
+                await _step(daemon.publisher.idle, tasks)
+                for reading, treatments in _arrivals(self._past):
+                    while (tick_s := daemon.core.next_tick_s()) < reading.time_s:
+                        self.clock.time_s = tick_s
+                        daemon.tick()
+                        await _step(daemon.publisher.idle, tasks)
+                    self.clock.time_s = reading.time_s
+                    source.treatments += treatments
+                    source.delivered.clear()
+                    if await sensor.measure(reading.mgdl):
+                        await _step(source.delivered, tasks)
+                        await _step(daemon.publisher.idle, tasks)
+                    await pause(reading)
+                # The broker keeps order, so the answer to a command comes after all the rest.
+                self._heard_the_end.clear()
+                await subscriber.command("history", {})
+                await _step(self._heard_the_end, tasks)
+            finally:
+                for task in tasks:
+                    task.cancel()
+                    await asyncio.wait([task])
+
+
+async def _step(done: asyncio.Event, tasks: list[asyncio.Task[None]]) -> None:
+    """Wait for an event, unless a part of the chain fails first."""
+    waiting = asyncio.create_task(done.wait())
+    await asyncio.wait(
+        [waiting, *tasks], timeout=_STEP_TIMEOUT_S, return_when=asyncio.FIRST_COMPLETED
+    )
+    stalled = waiting.cancel()
+    for task in tasks:
+        if task.done():
+            task.result()
+    if stalled:
+        raise GlucastError("The demo stalled: a message did not get through in a minute.")

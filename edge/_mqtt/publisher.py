@@ -1,0 +1,104 @@
+"""Keeps the daemon connected to its broker, and empties the outbox."""
+
+import asyncio
+import json
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Protocol
+
+from edge.core import Message
+from firmware_bridge import GlucastError
+
+from .broker import Broker
+from .connection import Connection, Packet, connect
+from .outbox import Outbox, as_of
+from .topics import OFFLINE, ONLINE, Topics
+
+_log = logging.getLogger(__name__)
+
+_FIRST_RETRY_S = 0.25
+_LONGEST_RETRY_S = 10.0
+_FAREWELL_S = 2.0
+
+
+class Client(Protocol):
+    """The daemon, as its publisher sees it."""
+
+    def now_s(self) -> float: ...
+    def on_connected(self) -> None: ...
+    def on_packet(self, packet: Packet) -> None: ...
+    def on_delivered(self, entries: Sequence[tuple[int, Message]], late_alerts: bool) -> None: ...
+
+
+class Publisher:
+    def __init__(self, broker: Broker, topics: Topics, outbox: Outbox, client: Client) -> None:
+        self._broker = broker
+        self._topics = topics
+        self._outbox = outbox
+        self._client = client
+        self._work = asyncio.Event()
+        self.idle = asyncio.Event()
+        """Set while connected with nothing left to send."""
+
+    def wake(self) -> None:
+        self.idle.clear()
+        self._work.set()
+
+    async def run(self) -> None:
+        """Until cancelled, which says `offline` on the way out."""
+        retry_s, last_problem = _FIRST_RETRY_S, ""
+        while True:
+            try:
+                async with connect(
+                    self._broker, self._client.on_packet, self._availability(OFFLINE)
+                ) as connection:
+                    await connection.subscribe([self._topics.of("command/+")])
+                    await connection.publish([self._availability(ONLINE)])
+                    _log.info("Connected to the broker at %s", self._broker)
+                    retry_s, last_problem = _FIRST_RETRY_S, ""
+                    self._client.on_connected()
+                    await self._serve(connection)
+            except Exception as error:  # nothing may end the loop that delivers alerts
+                if str(error) != last_problem:
+                    unexpected = not isinstance(error, GlucastError)
+                    _log.warning("%s Alerts wait until it is back.", error, exc_info=unexpected)
+                last_problem = str(error)
+            self.idle.clear()
+            await asyncio.sleep(retry_s)
+            retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+
+    async def _serve(self, connection: Connection) -> None:
+        lost = asyncio.create_task(connection.wait_until_lost())
+        lost.add_done_callback(lambda _task: self._work.set())
+        try:
+            while not lost.done():
+                self._work.clear()
+                while len(self._outbox):
+                    await self._send_batch(connection)
+                self.idle.set()
+                await self._work.wait()
+            lost.result()
+        except asyncio.CancelledError:
+            with suppress(GlucastError, TimeoutError):
+                farewell = connection.publish([self._availability(OFFLINE)])
+                await asyncio.wait_for(farewell, _FAREWELL_S)
+            raise
+        finally:
+            if not lost.cancel():
+                lost.exception()
+
+    async def _send_batch(self, connection: Connection) -> None:
+        entries, now_s = self._outbox.next_batch(), self._client.now_s()
+        messages = [current for _, message in entries if (current := as_of(message, now_s))]
+        await connection.publish(self._packet(message) for message in messages)
+        self._outbox.remove(number for number, _ in entries)
+        self._client.on_delivered(entries, any(message.get("late") for message in messages))
+
+    def _packet(self, message: Message) -> Packet:
+        kind = message["type"]
+        leaf = f"response/{message['command']}" if kind == "response" else kind
+        return Packet(self._topics.of(leaf), json.dumps(message).encode(), retain=kind == "state")
+
+    def _availability(self, word: str) -> Packet:
+        return Packet(self._topics.of("availability"), word.encode(), retain=True)

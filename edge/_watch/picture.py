@@ -1,0 +1,61 @@
+"""What a subscriber knows, pieced together from messages."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from edge.core import HOUR_S, Message, Unit, parse_time
+
+_KEPT_S = 6 * HOUR_S
+
+
+@dataclass
+class Picture:
+    name: str = ""
+    online: bool | None = None
+    readings: dict[float, float] = field(default_factory=dict)
+    trend: str | None = None
+    forecast: Message | None = None
+    state: Message = field(default_factory=dict)
+    alerts: deque[Message] = field(default_factory=lambda: deque(maxlen=4))
+    notice: str = ""
+
+    @property
+    def unit(self) -> Unit:
+        return Unit(self.state.get("unit", Unit.MGDL))
+
+    @property
+    def newest_s(self) -> float | None:
+        return max(self.readings, default=None)
+
+    def limit_mgdl(self, name: str) -> float:
+        return float(self.state.get("limits", {"low_mgdl": 70, "high_mgdl": 250})[f"{name}_mgdl"])
+
+    def current_forecast(self) -> Message | None:
+        """The forecast, if it starts from the newest reading."""
+        current = self.forecast and parse_time(self.forecast["time"]) == self.newest_s
+        return self.forecast if current else None
+
+    def take(self, message: Message) -> None:
+        match message["type"]:
+            case "reading":
+                if self._add_reading(message) == self.newest_s:
+                    self.trend = message["trend"]
+            case "forecast":
+                self.forecast = message
+            case "state":
+                self.state = message
+            case "alert" if all(message["id"] != seen["id"] for seen in self.alerts):
+                self.alerts.append(message)
+            case "response" if message["command"] == "history" and message["ok"]:
+                for reading in message["readings"]:
+                    self._add_reading(reading)
+                self.forecast = message["forecast"] or self.forecast
+            case "response" if message["command"] == "snooze":
+                self.notice = message.get("error", "")
+
+    def _add_reading(self, message: Message) -> float:
+        time_s = parse_time(message["time"])
+        self.readings[time_s] = float(message["mgdl"])
+        oldest_s = max(self.readings) - _KEPT_S
+        self.readings = {at_s: mgdl for at_s, mgdl in self.readings.items() if at_s >= oldest_s}
+        return time_s

@@ -1,0 +1,143 @@
+"""Two ways to show the picture: a live screen on a terminal, and plain lines anywhere else."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import tzinfo
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from edge.core import Message, parse_time
+from edge.core._alerts.texts import duration
+from edge.core._intake import FRESH_S
+
+from .chart import ASCII, UNICODE, chart, clock
+from .picture import Picture
+
+_SEVERITY_STYLES = {
+    "urgent": "bold white on red",
+    "alarm": "bold red",
+    "warning": "bold yellow",
+    "notice": "cyan",
+}
+_CHART_ROWS = (7, 19)
+
+Show = Callable[[Message | None], None]
+"""Called after each message, and with None when only time or availability changed."""
+
+
+class View:
+    """Text from messages is only ever `Text`, so it is never read as markup."""
+
+    def __init__(
+        self, picture: Picture, now_s: Callable[[], float], zone: tzinfo | None, footer: str
+    ) -> None:
+        self._picture = picture
+        self._now_s = now_s
+        self._zone = zone
+        self._footer = footer
+        self._console = Console(highlight=False)
+        self._marks = UNICODE if self._console.encoding.startswith("utf") else ASCII
+        self._said_online: bool | None = None
+
+    @contextmanager
+    def showing(self) -> Iterator[Show]:
+        if not self._console.is_terminal or self._console.is_dumb_terminal:
+            yield self._print_lines
+            if self._picture.readings:
+                self._console.print(self._chart(_CHART_ROWS[1] - 4))
+            return
+        with Live(console=self._console, auto_refresh=False) as live:
+
+            def show(message: Message | None) -> None:
+                if message and message["type"] == "alert" and message["severity"] != "info":
+                    self._console.bell()
+                live.update(self._screen(), refresh=True)
+
+            show(None)
+            yield show
+
+    def _screen(self) -> Group:
+        picture = self._picture
+        above = [self._headline(), self._outlook()]
+        below = [
+            *(self._standing(alert) for alert in picture.state.get("alerts", [])),
+            *(
+                Text(f"{kind} is snoozed until {clock(parse_time(end), self._zone)}", "magenta")
+                for kind, end in picture.state.get("snoozes", {}).items()
+            ),
+            *(self._alert_line(alert, "dim") for alert in picture.alerts),
+            Text(picture.notice or self._footer, "dim"),
+        ]
+        used = sum(len(line.wrap(self._console, self._console.width)) for line in above + below)
+        rows = max(_CHART_ROWS[0], min(_CHART_ROWS[1], self._console.height - max(used, 8) - 1))
+        return Group(*above, self._chart(rows), *below)
+
+    def _chart(self, rows: int) -> Text:
+        size = self._console.width, rows
+        return chart(self._picture, self._now_s(), self._zone, size, self._marks)
+
+    def _headline(self) -> Text:
+        picture = self._picture
+        line = Text(f"Glucast {_printable(picture.name)}  ", "bold")
+        if picture.online is False:
+            line.append("OFFLINE: no alerts will come", "bold white on red").append("  ")
+        if (newest_s := picture.newest_s) is None:
+            return line.append("waiting for a reading", "not bold")
+        age_s = self._now_s() - newest_s
+        value = picture.unit.reading(picture.readings[newest_s])
+        if age_s > FRESH_S:
+            return line.append(f"no reading for {duration(age_s)}; the last was {value}", "red")
+        trend = f", {picture.trend.replace('_', ' ')}" if picture.trend else ""
+        return line.append(value).append(f"{trend} at {clock(newest_s, self._zone)}", "not bold")
+
+    def _outlook(self) -> Text:
+        picture, forecast = self._picture, self._picture.current_forecast()
+        if forecast is None or self._now_s() - parse_time(forecast["time"]) > FRESH_S:
+            reason = picture.state.get("health", {}).get("no_forecast_reason")
+            return Text(f"No forecast: {_printable(reason)}" if reason else "No forecast", "dim")
+        return Text(self._forecast_words(forecast))
+
+    def _forecast_words(self, forecast: Message) -> str:
+        lower, mgdl, upper = (
+            self._picture.unit.number(forecast[key][-1])
+            for key in ("lower_mgdl", "mgdl", "upper_mgdl")
+        )
+        return f"In an hour {mgdl} ({lower} to {upper}), risk of a low {forecast['low_risk']:.0%}"
+
+    def _standing(self, alert: Message) -> Text:
+        return Text(_printable(alert["text"]), _SEVERITY_STYLES.get(alert["severity"], ""))
+
+    def _alert_line(self, alert: Message, style: str = "") -> Text:
+        when = clock(parse_time(alert["time"]), self._zone)
+        line = _printable(f"{when} {alert['kind']} {alert['state']}: {alert['text']}")
+        return Text(line, style, no_wrap=bool(style), overflow="ellipsis" if style else None)
+
+    def _print_lines(self, message: Message | None) -> None:
+        picture, console = self._picture, self._console
+        if picture.online != self._said_online:
+            self._said_online = picture.online
+            status = "online" if picture.online else "OFFLINE"
+            console.print(Text(f"Glucast {_printable(picture.name)} is {status}"))
+        if message is None:
+            return
+        match message:
+            case {"type": "reading", "time": str(time), "mgdl": mgdl}:
+                when = clock(parse_time(time), self._zone)
+                console.print(Text(f"{when} {picture.unit.reading(mgdl)}"))
+            case {"type": "forecast"}:
+                console.print(Text(f"      {self._forecast_words(message)}"))
+            case {"type": "alert"}:
+                console.print(self._alert_line(message), soft_wrap=True)
+                if message["state"] == "raised" and picture.readings:
+                    console.print(self._chart(_CHART_ROWS[1] - 4))
+            case {"type": "response", "command": "history"} if picture.readings:
+                console.print(self._headline(), self._chart(_CHART_ROWS[1] - 4), sep="\n")
+                for alert in picture.state.get("alerts", []):
+                    console.print(self._standing(alert), soft_wrap=True)
+
+
+def _printable(text: str) -> str:
+    """Anyone on the broker could send terminal escapes."""
+    return "".join(character for character in text if character.isprintable())

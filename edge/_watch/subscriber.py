@@ -1,0 +1,99 @@
+"""Follows one daemon's topics into a picture."""
+
+import asyncio
+import copy
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from firmware_bridge import GlucastError
+
+from .._mqtt.broker import Broker
+from .._mqtt.connection import BrokerError, Connection, Packet, connect
+from .._mqtt.topics import ONLINE, ROOT, Topics
+from .picture import Picture
+from .screens import Show
+
+_RETRY_S = 2.0
+_DISCOVERY_S = 0.5
+_LEAVES = ("availability", "state", "reading", "forecast", "alert", "response/+")
+
+
+class Subscriber:
+    def __init__(self, broker: Broker, topics: Topics, picture: Picture, show: Show) -> None:
+        self._broker = broker
+        self._topics = topics
+        self._picture = picture
+        self._show = show
+        self._connection: Connection | None = None
+        self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self.subscribed = asyncio.Event()
+        picture.name = topics.name
+
+    async def run(self) -> None:
+        """Until cancelled. Only a failure to connect at all is an error; later ones are retried."""
+        following = asyncio.create_task(self._follow())
+        try:
+            done, _ = await asyncio.wait(
+                [following, self._failure], return_when=asyncio.FIRST_COMPLETED
+            )
+            done.pop().result()
+        finally:
+            following.cancel()
+            await asyncio.wait([following])
+
+    async def command(self, name: str, request: Mapping[str, Any]) -> None:
+        try:
+            if self._connection is None:
+                raise BrokerError("Not connected to the broker.")
+            packet = Packet(self._topics.of(f"command/{name}"), json.dumps(request).encode())
+            await self._connection.publish([packet])
+        except BrokerError as error:
+            self._picture.notice = str(error)
+
+    async def _follow(self) -> None:
+        while True:
+            try:
+                async with connect(self._broker, self._on_packet) as self._connection:
+                    await self._connection.subscribe(self._topics.of(leaf) for leaf in _LEAVES)
+                    self.subscribed.set()
+                    self._picture.notice = ""
+                    await self.command("history", {})
+                    await self._connection.wait_until_lost()
+            except BrokerError as error:
+                if not self.subscribed.is_set():
+                    raise
+                self._connection, self._picture.online = None, False
+                self._picture.notice = f"{error} Trying again."
+                self._show(None)
+            await asyncio.sleep(_RETRY_S)
+
+    def _on_packet(self, packet: Packet) -> None:
+        picture = self._picture
+        before = copy.deepcopy(vars(picture))
+        try:
+            if packet.topic == self._topics.of("availability"):
+                picture.online = packet.payload == ONLINE.encode()
+                self._show(None)
+            else:
+                message = json.loads(packet.payload)
+                picture.take(message)
+                self._show(message)
+        except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError):
+            vars(picture).update(before)  # not one of ours
+        except OSError as error:  # the output is gone
+            if not self._failure.done():
+                self._failure.set_exception(error)
+
+
+async def find_name(broker: Broker) -> Topics:
+    """The one daemon that this broker knows of, or else the default name."""
+    names: set[str] = set()
+    async with connect(broker, lambda packet: names.add(packet.topic.split("/")[1])) as connection:
+        await connection.subscribe([f"{ROOT}/+/availability"])
+        await asyncio.sleep(_DISCOVERY_S)
+    if len(names) > 1:
+        raise GlucastError(
+            f"Several people are on this broker. Choose with --name: {sorted(names)}."
+        )
+    return Topics(*names)

@@ -1,0 +1,31 @@
+"""The pure core that the daemon, replay and evaluation all run. No clock, network or disk."""
+
+from ._engine import Core
+from ._messages import Message
+from ._model import Model, ModelSpec, Scaling
+from ._series import DAY_S, HORIZON_STEPS, HOUR_S, STEP_MIN, STEP_S, Floats, Past, Series
+from ._settings import Sensitivity, Settings
+from ._time import format_time, parse_time
+from ._units import MGDL_PER_MMOL, Unit
+
+__all__ = [
+    "DAY_S",
+    "HORIZON_STEPS",
+    "HOUR_S",
+    "MGDL_PER_MMOL",
+    "STEP_MIN",
+    "STEP_S",
+    "Core",
+    "Floats",
+    "Message",
+    "Model",
+    "ModelSpec",
+    "Past",
+    "Scaling",
+    "Sensitivity",
+    "Series",
+    "Settings",
+    "Unit",
+    "format_time",
+    "parse_time",
+]

@@ -1,0 +1,41 @@
+"""Sentences for people, in their unit. None of them suggests a treatment."""
+
+from firmware_bridge import Reading
+
+from .._forecaster import Forecast
+from .._messages import trend_name
+from .._series import STEP_MIN
+from .._settings import Settings
+from .._units import Unit
+
+
+def glucose_now(reading: Reading, unit: Unit) -> str:
+    trend = trend_name(reading.trend_mgdl_per_min)
+    return unit.reading(reading.mgdl) + (f", {trend.replace('_', ' ')}" if trend else "")
+
+
+def expectation(side: str, reading: Reading, forecast: Forecast, settings: Settings) -> str:
+    """What is expected and when: by the curve if it crosses the limit, else by the band."""
+    if side == "low":
+        limit, sign, word = settings.low_mgdl, 1, "under"
+        edge, risk = forecast.lower_mgdl, forecast.low_risks[-1]
+    else:
+        limit, sign, word = settings.high_mgdl, -1, "over"
+        edge, risk = forecast.upper_mgdl, forecast.high_risks[-1]
+    when = "possible within the hour"
+    for verb, line in (("expected", forecast.mgdl), ("possible", edge)):
+        crossings = [step for step, mgdl in enumerate(line, 1) if sign * (mgdl - limit) < 0]
+        if crossings:
+            when = f"{verb} in about {crossings[0] * STEP_MIN} minutes"
+            break
+    return (
+        f"{side.capitalize()} {when}: {min(5 * round(20 * risk), 95)} % risk of going {word} "
+        f"{settings.unit.amount(limit)}. Now {glucose_now(reading, settings.unit)}."
+    )
+
+
+def duration(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    if minutes < 120:
+        return f"{minutes} minutes"
+    return f"{round(minutes / 60)} hours" if minutes < 2880 else f"{round(minutes / 1440)} days"

@@ -1,0 +1,229 @@
+"""The core: readings and the time go in, messages come out."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from firmware_bridge import GlucastError, Reading, SourceStatus, Treatment
+
+from ._alerts import watchkeeping
+from ._alerts.board import AlertBoard
+from ._alerts.expected import ExpectedAlerts
+from ._alerts.kinds import KINDS
+from ._alerts.measured import MeasuredAlerts
+from ._alerts.texts import duration
+from ._forecaster import Forecast, Forecaster
+from ._history import History
+from ._intake import ALLOWED_SKEW_S, FRESH_S, Arrival, take_in
+from ._messages import Message, forecast_message, message, reading_message
+from ._model import Model
+from ._series import Past
+from ._settings import Settings
+
+_WATCH_KINDS = ("no_data", "sensor", "degraded")
+_MEASURED_LOWS = ("urgent_low", "low")
+# A low repeats between readings too, but late enough for a punctual reading to come first.
+_READING_GRACE_S = 60
+
+
+class Core:
+    """One person's history, forecasts and alerts.
+
+    It has no clock: every call takes the time. Call `tick` when `next_tick_s` comes.
+    Without a model it still raises every measured alert.
+    """
+
+    def __init__(self, settings: Settings, model: Model | None, now_s: float) -> None:
+        self._settings = settings
+        self._history = History()
+        self._forecaster = Forecaster(model, settings) if model else None
+        self._board = AlertBoard()
+        self._measured = MeasuredAlerts(settings, self._board)
+        self._expected = ExpectedAlerts(settings, self._board)
+        self._now_s = now_s
+        self._silent_since_s = now_s
+        self._judged: Reading | None = None  # dated when it was last known to be true
+        self._future: tuple[Reading, float] | None = None  # and when it was first seen
+        self._no_forecast_reason: str | None = "waiting for a reading" if model else "no model"
+        self._source: dict[str, Any] | None = None
+        self._last_state: dict[str, Any] | None = None
+
+    @property
+    def past(self) -> Past:
+        """All that the core remembers; valid until the next call."""
+        return self._history.past()
+
+    def receive(
+        self, readings: Iterable[Reading], now_s: float, treatments: Iterable[Treatment] = ()
+    ) -> list[Message]:
+        """Take in what arrived together. Only the newest reading can alert, and only if fresh."""
+        for treatment in treatments:
+            if treatment.time_s <= now_s + ALLOWED_SKEW_S:
+                self._history.add_treatment(treatment)
+                self._past_changed(treatment.time_s)
+        arrival = take_in(self._history, readings, now_s)
+        messages = [reading_message(r, backfill=r is not arrival.present) for r in arrival.added]
+        if arrival.added:
+            self._past_changed(arrival.added[0].time_s)
+        messages += self._note_future(arrival, now_s)
+        reading = self._reading_to_judge(arrival, now_s)
+        if reading is None:
+            return messages + self.tick(now_s)
+        self._judged = reading
+        self._silent_since_s = max(self._silent_since_s, min(reading.time_s, now_s))
+        cleared = self._board.clear("no_data", "Readings are back.", now_s)
+        cleared += self._measured.judge(reading, now_s)
+        forecast = None
+        if arrival.present and self._forecaster:
+            forecast = self._forecast(self._forecaster, messages, now_s)
+        cleared += self._expected.judge(reading, forecast, now_s)
+        return messages + cleared + self._finish(KINDS, now_s)
+
+    def tick(self, now_s: float) -> list[Message]:
+        """Whatever is due through the passing of time alone."""
+        lows_due = self._low_repeat_s() <= now_s and self._is_fresh(now_s)
+        return self._finish(_WATCH_KINDS + _MEASURED_LOWS if lows_due else _WATCH_KINDS, now_s)
+
+    def next_tick_s(self) -> float:
+        """When `tick` next has something to do, unless a reading comes first."""
+        moments_s = [self._board.next_due_s(_WATCH_KINDS), self._board.next_expiry_s()]
+        if not self._board.stands("no_data"):
+            moments_s.append(self._no_data_s())
+        if self._is_fresh(low_repeat_s := max(self._low_repeat_s(), self._now_s)):
+            moments_s.append(low_repeat_s)
+        return max(min(moments_s), self._now_s)
+
+    def snooze(self, kind: str | None, minutes: float, now_s: float) -> tuple[str, float]:
+        """Silence one kind, by default the worst one sounding; 0 minutes ends a snooze.
+
+        Returns the kind and the snooze's end. The next `tick` publishes it.
+        """
+        self._board.expire_snoozes(now_s)
+        kind = self._board.worst_kind() if kind is None else kind
+        if kind is None:
+            raise GlucastError("No alert is sounding. Name a kind to snooze it in advance.")
+        return kind, self._board.snooze(kind, minutes, now_s)
+
+    def report_source(self, status: SourceStatus, now_s: float) -> list[Message]:
+        """The source's condition. A broken link says nothing new about the sensor's problems."""
+        self._source = {"connected": status.connected, "detail": status.detail}
+        cleared = []
+        if status.connected or status.problems:
+            cleared = watchkeeping.set_sensor_problems(self._board, status.problems, now_s)
+        return cleared + self.tick(now_s)
+
+    def report_problem(self, cause: str, text: str | None, now_s: float) -> list[Message]:
+        """A part of Glucast is failing, or with None works again."""
+        cleared = watchkeeping.set_problem(self._board, "degraded", cause, text, now_s)
+        return cleared + self.tick(now_s)
+
+    def state(self, now_s: float) -> Message:
+        """What a late subscriber needs."""
+        return message("state", now_s, **self._describe())
+
+    def _past_changed(self, time_s: float) -> None:
+        if self._forecaster:
+            self._forecaster.features.past_changed(time_s)
+
+    def _note_future(self, arrival: Arrival, now_s: float) -> list[Message]:
+        """Reports large skew, and drops a future reading that was seen before."""
+        if arrival.future and self._future and arrival.future.time_s == self._future[0].time_s:
+            arrival.future = None
+        text = None
+        if arrival.future:
+            self._future = arrival.future, now_s
+            text = (
+                f"Readings are dated {duration(arrival.future.time_s - now_s)} ahead, so this "
+                "clock or the source's is wrong. Measured alerts still work."
+            )
+        elif not arrival.present or self._recent_future(now_s):
+            return []
+        return watchkeeping.set_problem(self._board, "degraded", "clock_skew", text, now_s)
+
+    def _recent_future(self, now_s: float) -> Reading | None:
+        """A future reading says nothing of its age, so it is dated by its arrival."""
+        if self._future and now_s - self._future[1] <= FRESH_S:
+            return Reading(self._future[1], self._future[0].mgdl)
+        return None
+
+    def _reading_to_judge(self, arrival: Arrival, now_s: float) -> Reading | None:
+        """Where values compete to be the present, a low one wins: no filter may hide it."""
+        low_mgdl, future = self._settings.low_mgdl, self._recent_future(now_s)
+        copy = arrival.lower_copy
+        if copy and copy.mgdl < low_mgdl:
+            return copy
+        if arrival.present:
+            future_is_worse = future and future.mgdl < min(low_mgdl, arrival.present.mgdl)
+            return future if future_is_worse else arrival.present
+        if arrival.future and future:
+            newest = self._history.newest()
+            contradicted = newest and now_s - newest.time_s <= FRESH_S and newest.mgdl < future.mgdl
+            return None if contradicted and future.mgdl >= low_mgdl else future
+        return None
+
+    def _forecast(
+        self, forecaster: Forecaster, messages: list[Message], now_s: float
+    ) -> Forecast | None:
+        forecast, problem = None, None
+        try:
+            forecast = forecaster.forecast(self._history.past())
+            self._no_forecast_reason = None if forecast else "too little recent history"
+        except Exception as error:  # whatever a model does, measured alerts must go out
+            self._no_forecast_reason = "the model failed"
+            problem = f"The model failed ({error}): no forecasts. Measured alerts still work."
+        if forecast:
+            messages.append(forecast_message(forecast, forecaster.model.name))
+        if forecast or problem:
+            messages += watchkeeping.set_problem(self._board, "degraded", "model", problem, now_s)
+        return forecast
+
+    def _is_fresh(self, now_s: float) -> bool:
+        return self._judged is not None and now_s - self._judged.time_s <= FRESH_S
+
+    def _low_repeat_s(self) -> float:
+        return self._board.next_due_s(_MEASURED_LOWS) + _READING_GRACE_S
+
+    def _no_data_s(self) -> float:
+        return self._silent_since_s + 60 * self._settings.no_data_min
+
+    def _finish(self, kinds: Iterable[str], now_s: float) -> list[Message]:
+        """Sound what is due of these kinds, and add `state` if it changed."""
+        self._now_s = now_s
+        self._board.expire_snoozes(now_s)
+        silent = now_s >= self._no_data_s()
+        if silent and (not self._board.stands("no_data") or self._no_data_is_due(now_s)):
+            self._hold_no_data(now_s)
+        messages = self._board.sound(kinds, now_s)
+        if any(alert["kind"] == "no_data" for alert in messages):
+            self._hold_no_data(now_s)  # the next repeat is further off
+        described = self._describe()
+        if described != self._last_state:
+            self._last_state = described
+            messages.append(message("state", now_s, **described))
+        return messages
+
+    def _no_data_is_due(self, now_s: float) -> bool:
+        return self._board.next_due_s(("no_data",)) <= now_s + _READING_GRACE_S
+
+    def _hold_no_data(self, now_s: float) -> None:
+        silent_s = now_s - self._silent_since_s
+        watchkeeping.hold_no_data(self._board, self._settings, self._judged, silent_s, now_s)
+
+    def _describe(self) -> dict[str, Any]:
+        settings, stale = self._settings, self._board.stands("no_data")
+        reason = "no fresh reading" if stale and self._forecaster else self._no_forecast_reason
+        return {
+            **self._board.describe(),
+            "health": {
+                "data": "stale" if stale else "fresh" if self._judged else "waiting",
+                "forecasting": reason is None,
+                "no_forecast_reason": reason,
+                "model": self._forecaster.model.name if self._forecaster else None,
+                "source": self._source,
+            },
+            "unit": str(settings.unit),
+            "limits": {
+                "urgent_low_mgdl": settings.urgent_low_mgdl,
+                "low_mgdl": settings.low_mgdl,
+                "high_mgdl": settings.high_mgdl,
+            },
+        }

@@ -1,0 +1,53 @@
+"""From a person's past to the next hour."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._model import Model, margins, risk_selector, to_sensor_range
+from ._series import Past
+from ._settings import Settings
+from .features import FeatureBuilder, has_history
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """Twelve values from +5 to +60 minutes; risks are for within 10, 30 and 60 minutes."""
+
+    time_s: float
+    mgdl: list[float]
+    lower_mgdl: list[float]
+    upper_mgdl: list[float]
+    low_risks: list[float]
+    high_risks: list[float]
+
+
+class Forecaster:
+    """Runs one model for one person."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.model = model
+        self.features = FeatureBuilder(model.spec.features, settings.timezone)
+        self._limits_mgdl = settings.low_mgdl, settings.high_mgdl
+        self._risk_selector = risk_selector(*self._limits_mgdl)
+
+    def forecast(self, past: Past) -> Forecast | None:
+        """From the newest reading; None with too little recent history."""
+        spec, times_s = self.model.spec, past.glucose_mgdl.times_s
+        if not has_history(times_s, len(times_s) - 1):
+            return None
+        inputs = spec.scaling.apply(self.features.build(past, times_s[-1:]))
+        outputs = self.model.run(inputs)
+        curve = spec.curve_mgdl(round(float(past.glucose_mgdl.values[-1])), outputs)
+        below, above = spec.band_reach_mgdl(curve, outputs)
+        if "risk" in outputs:
+            logits = (outputs["risk"] @ self._risk_selector).reshape(2, -1)
+        else:
+            intercepts, slopes = spec.risk_lines
+            logits = intercepts + slopes * margins(curve, *self._limits_mgdl)
+        # A longer period can never be the safer one.
+        risks = np.maximum.accumulate(0.5 + 0.5 * np.tanh(logits / 2), axis=1)
+        lines = to_sensor_range(np.array((curve, curve - below, curve + above), np.float64))
+        if not np.isfinite(lines.sum() + risks.sum()):
+            raise ArithmeticError("the model's output is not a number")
+        return Forecast(float(times_s[-1]), *lines.round(1).tolist(), *risks.tolist())

@@ -1,0 +1,79 @@
+"""The readings and treatments that the core remembers."""
+
+import math
+
+from firmware_bridge import LOW_MGDL, Reading, Treatment
+
+from ._ring_buffer import RingBuffer
+from ._series import Past
+from .features import HABIT_DAYS
+
+HISTORY_DAYS = HABIT_DAYS + 1
+SAME_READING_S = 30
+"""A phone and a watch upload one reading seconds apart; real readings are a minute apart."""
+
+_PLAUSIBLE_MGDL = (20, 1000)
+_TREND_OVER_S = 15 * 60
+_LONGEST_TREND_S = 21 * 60
+_SHORTEST_TREND_S = 4 * 60
+
+
+def as_glucose(mgdl: float) -> float | None:
+    """A value as the core keeps it, or None for an error code."""
+    least, most = _PLAUSIBLE_MGDL
+    return max(round(float(mgdl), 1), LOW_MGDL) if least <= mgdl <= most else None
+
+
+class History:
+    """Fixed in size, with room for a one-minute sensor and a closed loop's doses."""
+
+    def __init__(self) -> None:
+        self._glucose = RingBuffer(HISTORY_DAYS * 1440)
+        self._bolus = RingBuffer(HISTORY_DAYS * 288)
+        self._basal = RingBuffer(HISTORY_DAYS * 288)
+        self._carbs = RingBuffer(HISTORY_DAYS * 48)
+
+    def past(self) -> Past:
+        """Valid until the next change."""
+        return Past(
+            self._glucose.view(), self._bolus.view(), self._carbs.view(), self._basal.view()
+        )
+
+    def replace(self, past: Past) -> None:
+        self._glucose.replace(past.glucose_mgdl)
+        self._bolus.replace(past.bolus_u)
+        self._carbs.replace(past.carbs_g)
+        self._basal.replace(past.basal_u_per_h)
+
+    def newest(self) -> Reading | None:
+        held = self._glucose.view()
+        return Reading(float(held.times_s[-1]), float(held.values[-1])) if len(held) else None
+
+    def add_reading(self, reading: Reading) -> bool:
+        """False if it was here already."""
+        if self._glucose.near(reading.time_s, SAME_READING_S):
+            return False
+        self._glucose.insert(reading.time_s, reading.mgdl)
+        return True
+
+    def add_treatment(self, treatment: Treatment) -> None:
+        """The same amount at the same second counts once."""
+        for buffer, amount in (
+            (self._bolus, treatment.bolus_u or None),
+            (self._carbs, treatment.carbs_g or None),
+            (self._basal, treatment.basal_u_per_h),
+        ):
+            usable = amount is not None and 0 <= amount < math.inf
+            if amount is not None and usable and amount not in buffer.near(treatment.time_s, 0.5):
+                buffer.insert(treatment.time_s, amount)
+
+    def trend_mgdl_per_min(self, reading: Reading) -> float | None:
+        """The slope from about a quarter of an hour before a reading."""
+        held = self._glucose.view()
+        index = int(held.times_s.searchsorted(reading.time_s - _TREND_OVER_S - 90))
+        for earlier in (index, index - 1):
+            if 0 <= earlier < len(held):
+                span_s = reading.time_s - float(held.times_s[earlier])
+                if _SHORTEST_TREND_S <= span_s <= _LONGEST_TREND_S:
+                    return 60 * (reading.mgdl - float(held.values[earlier])) / span_s
+        return None

@@ -1,0 +1,50 @@
+"""The JSON objects that leave the core."""
+
+from typing import Any
+
+from firmware_bridge import Reading
+
+from ._forecaster import Forecast
+from ._time import format_time
+from ._units import out_of_range
+
+SCHEMA = 1
+Message = dict[str, Any]
+
+_TRENDS = ((-2, "falling_fast"), (-1, "falling"), (1, "steady"), (2, "rising"))
+
+
+def message(kind: str, time_s: float, /, **fields: Any) -> Message:
+    return {"schema": SCHEMA, "type": kind, "time": format_time(time_s), **fields}
+
+
+def trend_name(mgdl_per_min: float | None) -> str | None:
+    if mgdl_per_min is None:
+        return None
+    return next((name for under, name in _TRENDS if mgdl_per_min < under), "rising_fast")
+
+
+def reading_message(reading: Reading, *, backfill: bool) -> Message:
+    slope = reading.trend_mgdl_per_min
+    return message(
+        "reading",
+        reading.time_s,
+        mgdl=reading.mgdl,
+        out_of_range=out_of_range(reading.mgdl),
+        trend=trend_name(slope),
+        trend_mgdl_per_min=None if slope is None else round(slope, 2),
+        backfill=backfill,
+    )
+
+
+def forecast_message(forecast: Forecast, model_name: str) -> Message:
+    return message(
+        "forecast",
+        forecast.time_s,
+        mgdl=forecast.mgdl,
+        lower_mgdl=forecast.lower_mgdl,
+        upper_mgdl=forecast.upper_mgdl,
+        low_risk=round(forecast.low_risks[-1], 3),
+        high_risk=round(forecast.high_risks[-1], 3),
+        model=model_name,
+    )

@@ -1,0 +1,93 @@
+"""What the core needs to know of a model: how to feed it and how to read its outputs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_bridge import HIGH_MGDL, LOW_MGDL
+
+from ._series import HORIZON_STEPS, Floats
+from .features import FeatureSet
+
+RISK_WITHIN_STEPS = (2, 6, 12)
+"""Each risk is given for 10, 30 and 60 minutes."""
+
+RISK_LIMITS_MGDL = ((60, 70, 80, 90, 100), (150, 200, 250, 300, 350))
+"""The low and the high limits for which a network's `risk` output holds a logit."""
+
+INPUT_LIMIT = 4.0
+_RISK_COLUMNS = np.array(RISK_WITHIN_STEPS) - 1
+
+Outputs = Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Brings every input into one range, since int8 has a single step for them all."""
+
+    offset: Floats
+    gain: Floats
+
+    def apply(self, inputs: Floats) -> Floats:
+        scaled: Floats = (inputs - self.offset) * self.gain
+        return np.minimum(np.maximum(scaled, -INPUT_LIMIT, out=scaled), INPUT_LIMIT, out=scaled)
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """A network has the output `change`, and may have `band`, `risk` and `hidden`.
+
+    Without `band`, the band is the curve times `band_ratios` (lower, upper). Without `risk`, the
+    logit is a straight line in the curve's margin to the limit, by `risk_lines`: for low and high,
+    and for each period, an intercept and a slope. Every method takes one forecast or many.
+    """
+
+    features: FeatureSet
+    scaling: Scaling
+    change_scale_mgdl: Floats
+    band_ratios: Floats
+    risk_lines: Floats
+
+    def curve_mgdl(self, newest_mgdl: Floats | float, outputs: Outputs) -> Floats:
+        return to_sensor_range(newest_mgdl + outputs["change"] * self.change_scale_mgdl)
+
+    def band_reach_mgdl(self, curve_mgdl: Floats, outputs: Outputs) -> Floats:
+        """How far the band reaches below (row 0) and above (row 1) the curve."""
+        if "band" in outputs:
+            reach = outputs["band"].reshape(*curve_mgdl.shape[:-1], 2, HORIZON_STEPS)
+            return np.maximum(reach, 0) * self.change_scale_mgdl
+        return np.abs(self.band_ratios - 1) * curve_mgdl[..., None, :]
+
+
+@dataclass(frozen=True)
+class Model:
+    """`run` takes one row of scaled inputs. `identity` changes whenever the weights do."""
+
+    name: str
+    identity: str
+    spec: ModelSpec
+    run: Callable[[Floats], Outputs]
+
+
+def to_sensor_range(mgdl: Floats) -> Floats:
+    return np.minimum(np.maximum(mgdl, LOW_MGDL), HIGH_MGDL)
+
+
+def margins(curve_mgdl: Floats, low_mgdl: float, high_mgdl: float) -> Floats:
+    """How clear of each limit the curve stays in each period, as a log ratio: (..., 2, 3)."""
+    ratios = np.empty((*curve_mgdl.shape[:-1], 2, HORIZON_STEPS))
+    ratios[..., 0, :] = curve_mgdl / low_mgdl
+    ratios[..., 1, :] = high_mgdl / curve_mgdl
+    return np.log(np.minimum.accumulate(ratios, axis=-1)[..., _RISK_COLUMNS])
+
+
+def risk_selector(low_mgdl: float, high_mgdl: float) -> Floats:
+    """The matrix that takes a `risk` output to the six logits for these limits."""
+    periods = np.eye(len(RISK_WITHIN_STEPS))
+    shares = np.zeros((2, 2, len(RISK_LIMITS_MGDL[0])))
+    for side, (limit, known) in enumerate(
+        zip((low_mgdl, high_mgdl), RISK_LIMITS_MGDL, strict=True)
+    ):
+        shares[side, side] = [np.interp(limit, known, row) for row in np.eye(len(known))]
+    return np.kron(shares.reshape(2, -1), periods).T

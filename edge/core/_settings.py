@@ -1,0 +1,50 @@
+"""What a person can choose about their alerts."""
+
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from enum import StrEnum
+
+from firmware_bridge import GlucastError
+
+from ._units import Unit
+
+
+class Sensitivity(StrEnum):
+    """How readily a forecast becomes a warning."""
+
+    QUIET = "quiet"
+    STANDARD = "standard"
+    EARLY = "early"
+
+
+# Wide enough to hold the nearest figures in mmol/L, such as 3.3 and 5.6.
+_PLAUSIBLE_MGDL = {"urgent_low": (40, 80), "low": (59, 101), "high": (149, 351)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """One set of limits serves measured and expected alerts alike."""
+
+    unit: Unit = Unit.MGDL
+    urgent_low_mgdl: float = 54
+    low_mgdl: float = 70
+    high_mgdl: float = 250
+    no_data_min: float = 20
+    low_soon: Sensitivity | None = Sensitivity.STANDARD
+    high_soon: Sensitivity | None = Sensitivity.STANDARD
+    adapt: bool = True
+    timezone: tzinfo = UTC
+
+    def __post_init__(self) -> None:
+        for name, (least, most) in _PLAUSIBLE_MGDL.items():
+            mgdl = getattr(self, f"{name}_mgdl")
+            if not least <= mgdl <= most:
+                raise GlucastError(
+                    f"A {name} limit of {self.unit.amount(mgdl)} is implausible: it must be from "
+                    f"{self.unit.number(round(least, -1))} to {self.unit.amount(round(most, -1))}."
+                    " Is the unit right?"
+                )
+        if self.urgent_low_mgdl >= self.low_mgdl:
+            raise GlucastError("The urgent_low limit must be under the low limit.")
+        if not 10 <= self.no_data_min <= 120:
+            raise GlucastError("The wait before a no_data alert must be from 10 to 120 minutes.")

@@ -1,0 +1,22 @@
+"""Times as text. The platform's own conversions fail before 1970 on some systems."""
+
+from datetime import UTC, datetime, timedelta
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def to_datetime(time_s: float) -> datetime:
+    return _EPOCH + timedelta(seconds=time_s)
+
+
+def format_time(time_s: float) -> str:
+    """UTC in ISO 8601, to the second."""
+    return to_datetime(round(time_s)).isoformat()[:-6] + "Z"
+
+
+def parse_time(text: str) -> float:
+    """The inverse of `format_time`; any explicit offset is accepted too."""
+    moment = datetime.fromisoformat(text)
+    if moment.tzinfo is None:
+        raise ValueError(f"{text!r} has no time zone")
+    return (moment - _EPOCH).total_seconds()

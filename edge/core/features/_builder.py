@@ -1,0 +1,87 @@
+"""Turns a person's past into model inputs, for one forecast or for a whole trace."""
+
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._series import DAY_S, Floats, Past, Series
+from .._time import to_datetime
+from ._catalog import FEATURES, NEED_HABITS
+from ._habits import HABIT_DAYS, Habits, summarize
+from ._moments import Moments
+
+_LOOKBACK_S = 90 * 60
+_SHORTEST_SPAN_S = 24 * 60
+_LONGEST_LAST_GAP_S = 36 * 60
+_NO_HABITS = Habits()
+
+
+@dataclass(frozen=True)
+class FeatureSet:
+    """Named features, laid end to end. `ages_min` are the columns' ages, oldest first, to 0."""
+
+    names: tuple[str, ...]
+    ages_min: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        if unknown := [name for name in self.names if name not in FEATURES]:
+            raise ValueError(f"unknown features: {', '.join(unknown)}")
+        ages = list(self.ages_min)
+        if len(ages) < 2 or ages != sorted(set(ages), reverse=True) or ages[-1] or ages[0] > 1440:
+            raise ValueError("the columns' ages must fall, from at most a day, to 0")
+
+    def widths(self) -> dict[str, int]:
+        """How many values each feature has."""
+        past = Past(Series(np.zeros(1), np.full(1, 100.0)))
+        moments = Moments(past, np.zeros(1), 60.0 * np.array(self.ages_min), 0, _NO_HABITS)
+        return {name: FEATURES[name](moments).shape[1] for name in self.names}
+
+
+def has_history(times_s: Floats, index: NDArray[np.intp] | int) -> NDArray[np.bool_]:
+    """Whether a forecast can start at these readings: three or more, over about half an hour."""
+    origins_s = times_s[index]
+    oldest = times_s.searchsorted(origins_s - _LOOKBACK_S)
+    enough: NDArray[np.bool_] = (
+        (index - oldest >= 2)
+        & (origins_s - times_s[oldest] >= _SHORTEST_SPAN_S)
+        & (origins_s - times_s[index - 1] <= _LONGEST_LAST_GAP_S)
+    )
+    return enough
+
+
+class FeatureBuilder:
+    """Builds inputs for one person, and keeps the day's summary of their habits."""
+
+    def __init__(self, features: FeatureSet, timezone: tzinfo = UTC) -> None:
+        self._features = [FEATURES[name] for name in features.names]
+        self._ages_s = 60.0 * np.array(features.ages_min)
+        self._timezone = timezone
+        self._needs_habits = not NEED_HABITS.isdisjoint(features.names)
+        self._habits = _NO_HABITS
+        self._habits_day_s: float | None = None
+
+    def build(self, past: Past, origins_s: Floats) -> Floats:
+        """One row of unscaled inputs for each origin. Origins are times of readings, in order."""
+        if origins_s[0] // DAY_S == origins_s[-1] // DAY_S:
+            return self._build_day(past, origins_s)
+        days = np.split(origins_s, np.flatnonzero(np.diff(origins_s // DAY_S)) + 1)
+        return np.concatenate([self._build_day(past, day) for day in days])
+
+    def past_changed(self, time_s: float) -> None:
+        """Say that something was added at this time, which may be before today."""
+        if self._habits_day_s is not None and time_s < self._habits_day_s:
+            self._habits_day_s = None
+
+    def _build_day(self, past: Past, origins_s: Floats) -> Floats:
+        day_s = float(origins_s[0] // DAY_S * DAY_S)
+        if self._needs_habits and day_s != self._habits_day_s:
+            self._habits = summarize(past.between(day_s - HABIT_DAYS * DAY_S, day_s), day_s)
+            self._habits_day_s = day_s
+        offset = to_datetime(day_s).astimezone(self._timezone).utcoffset()
+        offset_s = offset.total_seconds() if offset else 0.0
+        moments = Moments(past, origins_s, self._ages_s, offset_s, self._habits)
+        return np.concatenate(
+            [feature(moments) for feature in self._features], axis=1, dtype=np.float32
+        )

@@ -1,0 +1,154 @@
+"""A summary of one person's last weeks, worked out once a day from earlier days only."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from firmware_bridge import HIGH_MGDL, LOW_MGDL
+
+from .._series import DAY_S, STEP_S, Floats, Past, Series
+
+HABIT_DAYS = 56
+SLOTS_A_DAY = DAY_S // STEP_S
+TRAIT_COUNT = 9
+RHYTHM_COUNT = 11
+OWN_AGES_S = 60.0 * np.array([240, 180, 120, 90, 60, 45, 30, 20, 15, 10, 5])
+_AHEAD_S = 60.0 * np.array([15, 30, 60])
+_TYPICAL_MGDL = 150.0
+_LONGEST_BRIDGE_S = 20 * 60
+_HALF_LIFE_DAYS = 21
+_FEWEST_READINGS = 24
+_SLOPE_RIDGE = 3e4
+_SMOOTHING_SLOTS = 5.0
+_PRIOR_READINGS_A_SLOT = 4.0
+
+
+@dataclass(frozen=True)
+class Habits:
+    """All zero for a person who has no history yet."""
+
+    mean_mgdl: float = _TYPICAL_MGDL
+    traits: Floats = field(default_factory=lambda: np.zeros(TRAIT_COUNT))
+    rhythm: Floats = field(default_factory=lambda: np.zeros((SLOTS_A_DAY, RHYTHM_COUNT)))
+    own_weights: Floats = field(
+        default_factory=lambda: np.zeros((len(OWN_AGES_S) + 1, len(_AHEAD_S)))
+    )
+    daily_bolus_u: float = 0.0
+    daily_carbs_g: float = 0.0
+
+
+def slot_of(times_s: Floats) -> np.typing.NDArray[np.intp]:
+    """The five-minute slot of the UTC day. Habits are relative, so they need no time zone."""
+    return (times_s // STEP_S).astype(np.intp) % SLOTS_A_DAY
+
+
+def own_inputs(earlier_mgdl: Floats, newest_mgdl: Floats, mean_mgdl: float) -> Floats:
+    """What the person's own linear model sees."""
+    return np.concatenate((earlier_mgdl - newest_mgdl, newest_mgdl - mean_mgdl), axis=1)
+
+
+def summarize(weeks: Past, day_start_s: float) -> Habits:
+    """Habits from `weeks`, which ends before `day_start_s`."""
+    times_s = weeks.glucose_mgdl.times_s
+    mgdl = np.rint(weeks.glucose_mgdl.values).clip(LOW_MGDL, HIGH_MGDL)
+    origins = _origins(times_s)
+    if len(origins) < _FEWEST_READINGS:
+        return Habits()
+    origins_s, newest = times_s[origins], mgdl[origins]
+    weights = 0.5 ** ((day_start_s - origins_s) / (_HALF_LIFE_DAYS * DAY_S))
+    mean_mgdl = float(np.average(newest, weights=weights))
+    # One row an age keeps the queries sorted, which is several times faster.
+    earlier = np.interp(origins_s - OWN_AGES_S[:, None], times_s, mgdl).T
+    changes = np.interp(origins_s + _AHEAD_S[:, None], times_s, mgdl).T - newest[:, None]
+    inputs = own_inputs(earlier, newest[:, None], mean_mgdl)
+    weighted = inputs.T * weights
+    ridge = _SLOPE_RIDGE * np.eye(inputs.shape[1]) / 10
+    own_weights = np.linalg.solve(weighted @ inputs + ridge, weighted @ changes)
+    surprises = changes - inputs @ own_weights
+    days = len(np.unique(origins_s // 3600)) / 24
+    return Habits(
+        mean_mgdl,
+        _traits(newest, earlier, surprises, weights, days),
+        _rhythm(origins_s, newest, surprises, weights, day_start_s),
+        own_weights,
+        _daily(weeks.bolus_u),
+        _daily(weeks.carbs_g),
+    )
+
+
+def _origins(times_s: Floats) -> np.typing.NDArray[np.intp]:
+    """One reading a slot, where the half hour before and the hour after have no long gap."""
+    if len(times_s) < _FEWEST_READINGS:
+        return np.empty(0, np.intp)
+    cuts = np.flatnonzero(np.diff(times_s) > _LONGEST_BRIDGE_S)
+    stretch = np.searchsorted(cuts, np.arange(len(times_s)))
+    since_s = times_s - times_s[np.r_[0, cuts + 1]][stretch]
+    until_s = times_s[np.r_[cuts, -1]][stretch] - times_s
+    first_in_slot = np.diff(times_s // STEP_S, prepend=-np.inf) > 0
+    return np.flatnonzero(first_in_slot & (since_s >= 1800) & (until_s >= _AHEAD_S[-1]))
+
+
+def _traits(
+    mgdl: Floats, earlier: Floats, surprises: Floats, weights: Floats, days: float
+) -> Floats:
+    share = weights / weights.sum()
+    mean_mgdl = share @ mgdl
+    step, step_before = mgdl - earlier[:, -1], earlier[:, -1] - earlier[:, -2]
+    step_power = share @ step**2 + 0.1
+    return np.array(
+        [
+            np.log1p(days),
+            np.log(mean_mgdl / _TYPICAL_MGDL),
+            np.log((np.sqrt(share @ (mgdl - mean_mgdl) ** 2) + 5) / 55),
+            np.sqrt(share @ (mgdl < 70)),
+            np.sqrt(share @ (mgdl < 90)),
+            np.sqrt(share @ (mgdl > 250)),
+            np.log(step_power / 40),
+            share @ (step * step_before) / step_power,
+            np.log((share @ surprises[:, -1] ** 2 + 1) / 1000),
+        ]
+    )
+
+
+def _rhythm(
+    origins_s: Floats, mgdl: Floats, surprises: Floats, weights: Floats, day_start_s: float
+) -> Floats:
+    """What is usual at each time of day, drawn toward zero where few days show it."""
+    slots = slot_of(origins_s)
+
+    def usual(values: Floats, weights: Floats, width_slots: float = _SMOOTHING_SLOTS) -> Floats:
+        distance = np.minimum(np.arange(SLOTS_A_DAY), np.arange(SLOTS_A_DAY, 0, -1))
+        kernel = np.exp(-0.5 * (distance / width_slots) ** 2)
+        centred = values - weights @ values / max(weights.sum(), 1e-9)
+        sums = [np.bincount(slots, w, SLOTS_A_DAY) for w in (weights * centred, weights)]
+        total, count = np.fft.irfft(np.fft.rfft(sums) * np.fft.rfft(kernel / kernel.sum()))
+        smoothed: Floats = total / (count + _PRIOR_READINGS_A_SLOT)
+        return smoothed
+
+    def weekend(times_s: Floats | float) -> Floats:
+        return np.asarray((times_s // DAY_S + 3) % 7 >= 5)  # 1970 began on a Thursday
+
+    alike = weights * (weekend(origins_s) == weekend(day_start_s))
+    lately = weights**6
+    level = usual(mgdl, weights)
+    return np.stack(
+        [
+            level,
+            np.roll(level, -12) - level,
+            usual(surprises[:, 0], weights, 3),
+            usual(surprises[:, 1], weights, 3),
+            usual(surprises[:, 2], weights),
+            np.roll(usual(surprises[:, 1], weights), 6),
+            usual(surprises[:, 2], alike),
+            usual(surprises[:, 2], lately),
+            usual(surprises[:, 2], weights, 18),
+            usual(np.abs(surprises[:, 2]), weights),
+            np.roll(usual((mgdl < 80).astype(float), weights, 10), -6),
+        ],
+        axis=1,
+    )
+
+
+def _daily(amounts: Series) -> float:
+    """The mean total of the days on which anything was logged."""
+    return float(amounts.values.sum()) / max(len(np.unique(amounts.times_s // DAY_S)), 1)

@@ -1,0 +1,42 @@
+from dataclasses import replace
+
+import pytest
+from ai_edge_litert import schema_py_generated as schema
+
+from convert import ParityError, write_bundle
+from edge.bundle import load_bundle, shipped_names
+from tests.support.traces import invented_past
+from train._fitting.training import train_run
+from train._networks import recipe_for
+from train.datasets import Person
+
+
+@pytest.fixture(scope="module")
+def run():
+    people = [Person("own", "Anna Example", invented_past(days=8, logged=True))]
+    return train_run("gcn", replace(recipe_for("gcn"), epochs=12), people, seed=0, report=print)
+
+
+def test_every_quantization_loads_and_wider_ones_are_larger(run, tmp_path):
+    sizes = {}
+    for quantization in ("int8", "dynamic", "float16", "none"):
+        write_bundle(run, tmp_path / "x.glucast", quantization)
+        bundle = load_bundle(tmp_path / "x.glucast")
+        sizes[quantization] = len(bundle.tflite)
+        assert "Anna" not in str(bundle.manifest)
+    assert max(sizes["int8"], sizes["dynamic"]) < sizes["float16"] < sizes["none"]
+
+
+def test_a_bad_quantization_is_refused_and_the_old_file_kept(run, tmp_path):
+    path = tmp_path / "x.glucast"
+    path.write_bytes(b"earlier")
+    with pytest.raises(ParityError, match=r"at most 0\.3"):
+        write_bundle(replace(run, calibration=run.calibration * 0.01), path)
+    assert path.read_bytes() == b"earlier"
+
+
+@pytest.mark.parametrize("name", shipped_names())
+def test_shipped_models_use_built_in_operators_only(name):
+    model = schema.ModelT.InitFromPackedBuf(load_bundle(name).tflite, 0)
+    assert model.operatorCodes
+    assert all(code.builtinCode != schema.BuiltinOperator.CUSTOM for code in model.operatorCodes)

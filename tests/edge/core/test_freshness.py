@@ -1,0 +1,122 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from edge.core import format_time, parse_time
+from firmware_bridge import Reading
+from tests.support.traces import START_S, Bedside, of_type
+
+
+def test_silence_since_start_up_raises_no_data_after_20_minutes():
+    bedside = Bedside()
+    assert bedside.wait(20) == []
+    assert bedside.wait(1) == [("no_data", "raised")]
+    assert bedside.last("alert")["time"] == format_time(START_S + 1200)
+    assert bedside.read(100)[-1] == ("no_data", "cleared")
+
+
+def test_lost_data_neither_clears_nor_repeats_a_low_but_carries_it():
+    bedside = Bedside()
+    bedside.read(60)
+    assert {kind for kind, _ in bedside.wait(180)} == {"no_data"}
+    alert = bedside.last("alert")
+    assert alert["severity"] == "alarm"
+    assert "The last was 60 mg/dL, with a low" in alert["text"]
+    assert [alert["kind"] for alert in bedside.last("state")["alerts"]] == ["low", "no_data"]
+
+
+def test_a_high_does_not_repeat_on_stale_data():
+    bedside = Bedside()
+    bedside.read(300)
+    assert {kind for kind, _ in bedside.wait(600)} == {"no_data"}
+
+
+def test_no_data_repeats_slow_down():
+    bedside = Bedside()
+    bedside.wait(20 * 60)
+    times_s = [parse_time(alert["time"]) for alert in of_type(bedside.messages, "alert")]
+    assert (np.diff(times_s) / 60).tolist()[:5] == [30, 60, 120, 240, 240]
+
+
+def test_a_source_that_keeps_serving_one_reading_goes_stale(model):
+    bedside = Bedside(model)
+    bedside.read(*[120] * 8)
+    stuck = Reading(bedside.now_s, 120)
+    alerts = [alert for _ in range(25) for alert in bedside.wait(1) + bedside.deliver(stuck)]
+    assert alerts == [("no_data", "raised")]
+    assert bedside.last("state")["health"]["no_forecast_reason"] == "no fresh reading"
+
+
+def test_of_a_backfill_only_the_newest_reading_counts():
+    bedside = Bedside()
+    ages_and_values = [(0, 65), (600, 300), (300, 45)]
+    readings = [Reading(bedside.now_s - age_s, mgdl) for age_s, mgdl in ages_and_values]
+    assert bedside.deliver(*readings) == [("low", "raised")]
+    published = [(r["mgdl"], r["backfill"]) for r in of_type(bedside.messages, "reading")]
+    assert published == [(300, True), (45, True), (65, False)]
+
+
+def test_an_old_low_raises_nothing_even_as_the_newest_reading():
+    bedside = Bedside()
+    assert bedside.deliver(Reading(bedside.now_s - 16 * 60, 45)) == []
+
+
+def test_a_second_upload_is_merged_but_one_minute_data_is_kept():
+    bedside = Bedside()
+    for mgdl in range(120, 100, -2):
+        bedside.read(mgdl, every_min=1)
+        bedside.deliver(Reading(bedside.now_s + 10, mgdl))
+    assert len(of_type(bedside.messages, "reading")) == 10
+    assert bedside.last("reading")["trend_mgdl_per_min"] == -2
+
+
+def test_merging_never_hides_a_low():
+    bedside = Bedside()
+    bedside.read(72)
+    assert bedside.deliver(Reading(bedside.now_s + 10, 68)) == [("low", "raised")]
+
+
+def test_small_skew_is_accepted():
+    bedside = Bedside()
+    assert bedside.deliver(Reading(bedside.now_s + 290, 60)) == [("low", "raised")]
+
+
+def test_a_future_reading_is_reported_and_cannot_hide_staleness():
+    bedside = Bedside()
+    future = Reading(bedside.now_s + 86400, 120)
+    assert bedside.deliver(future) == [("degraded", "raised")]
+    alerts = [alert for _ in range(25) for alert in bedside.wait(1) + bedside.deliver(future)]
+    assert alerts == [("no_data", "raised")]
+    assert set(bedside.read(60)) == {
+        ("no_data", "cleared"),
+        ("degraded", "cleared"),
+        ("low", "raised"),
+    }
+
+
+def test_a_low_from_a_clock_that_runs_ahead_still_alerts():
+    bedside = Bedside()
+    alerts = bedside.deliver(Reading(bedside.now_s, 130), Reading(bedside.now_s + 3600, 50))
+    assert ("urgent_low", "raised") in alerts
+
+
+def test_state_says_why_there_is_no_forecast_yet(model):
+    bedside = Bedside(model)
+    bedside.read(120, 121, 122)
+    assert not of_type(bedside.messages, "forecast")
+    assert bedside.last("state")["health"]["no_forecast_reason"] == "too little recent history"
+    bedside.read(123, 124, 125)
+    assert bedside.last("state")["health"]["forecasting"]
+
+
+@pytest.mark.parametrize("fault", ["raises", "not a number"])
+def test_a_failing_model_is_reported_and_lows_still_alert(model, fault):
+    def run(inputs):
+        if fault == "raises":
+            raise RuntimeError("no luck")
+        return {name: values * np.nan for name, values in model.run(inputs).items()}
+
+    bedside = Bedside(replace(model, run=run))
+    assert bedside.read(*[100] * 7, 60) == [("degraded", "raised"), ("low", "raised")]
+    assert not of_type(bedside.messages, "forecast")

@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from convert._tensorflow import keras, tf
+from edge.bundle import load_bundle
+from edge.replay import replay
+from tests.support.traces import invented_past, json_lines, of_type, write_csv
+from train._fitting.training import train_run
+from train._networks import NAMES, recipe_for
+from train._networks.parts import losses
+from train._networks.parts.layers import gradual_mask
+from train.datasets import Person
+
+SOMEONE = [Person("own", "me", invented_past(days=2))]
+
+
+def window(newest, *future):
+    return tf.constant([[newest, *future, *[np.nan] * (14 - len(future))]], tf.float32)
+
+
+def guessing(*changes_mgdl):
+    changes = np.r_[changes_mgdl, np.zeros(12 - len(changes_mgdl))] / losses.CHANGE_SCALE_MGDL
+    return {"change": tf.constant([changes], tf.float32)}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_network_trains_converts_and_replays(glucast, tmp_path, name):
+    trace = write_csv(tmp_path / "trace.csv", invented_past(days=2).glucose_mgdl)
+    run, bundle = tmp_path / "run", tmp_path / "mine.glucast"
+    status, _, err = glucast("train", name, trace, "--out", run, "--epochs", 2)
+    assert (status, "epoch 2/2" in err) == (0, True)
+    assert glucast("convert", run, "--out", bundle)[0] == 0
+    forecasts = of_type(
+        json_lines(glucast("replay", trace, "--json", "--model", bundle)[1]), "forecast"
+    )
+    assert len(forecasts) > 560
+    assert {forecast["model"] for forecast in forecasts} == {"mine"}
+    # It never saw a dose, so doses must not disturb it.
+    logged, model = invented_past(days=2, logged=True), load_bundle(bundle).model
+    assert list(replay(logged, model)) == list(replay(logged.glucose_only(), model))
+
+
+def test_glimmer_has_its_published_size():
+    row = keras.Input((6 * 72,))
+    assert keras.Model(row, recipe_for("glimmer").build(row)).count_params() == 10_144
+
+
+def test_the_newest_column_reaches_every_output_and_the_oldest_only_the_last():
+    mask = gradual_mask(np.array([5, 4, 3, 2, 1, 0]), step_size=2, output_rows=1)
+    assert mask.tolist() == [[0, 0, 1], [0, 0, 1], [0, 1, 1], [0, 1, 1], [1, 1, 1], [1, 1, 1]]
+
+
+def test_a_stopped_run_carries_on_to_the_same_weights_with_its_mask_intact(tmp_path):
+    recipe = replace(recipe_for("gcn"), epochs=4)
+
+    def train(report, checkpoints=None):
+        return train_run("gcn", recipe, SOMEONE, seed=3, report=report, checkpoints=checkpoints)
+
+    def stop_halfway(line):
+        if line.startswith("epoch 2"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train(stop_halfway, tmp_path)
+    lines = []
+    resumed, unbroken = train(lines.append, tmp_path), train(print)
+    assert "carrying on after epoch 2" in lines
+    for ours, theirs in zip(
+        resumed.network.get_weights(), unbroken.network.get_weights(), strict=True
+    ):
+        np.testing.assert_array_equal(ours, theirs)
+    mask = gradual_mask(np.tile(np.arange(47, -1, -1), 4), step_size=8, output_rows=10)
+    np.testing.assert_array_equal(resumed.network.get_weights()[0] != 0, mask == 1)
+
+
+def test_training_stops_early_when_validation_stops_improving():
+    recipe = replace(recipe_for("gcn"), epochs=20, patience_epochs=2, learning_rate=0.0)
+    assert train_run("gcn", recipe, SOMEONE, seed=0, report=print).training["epochs"] == [12]
+
+
+def test_glimmers_loss_on_a_worked_example():
+    loss = losses.range_weighted_error(3.296, 2.382)(window(100, 60, 120, 200), guessing(0, 0, 50))
+    assert float(loss) == pytest.approx((3.296 * 40 + 20 + 2.382 * 50) / 3)
+
+
+def test_squared_error_is_scaled_by_step_and_skips_missing_readings():
+    loss = losses.squared_error(window(100, 112, np.nan, 100), guessing(0, 99, 14))
+    assert float(loss) == pytest.approx((2**2 + 1**2) / 2)

@@ -1,0 +1,47 @@
+"""`glucast train`"""
+
+import shutil
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from edge._cli.options import at_least, say
+
+from .._networks import NAMES, check_name, recipe_for
+from ..datasets import load_people
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("network", metavar="MODEL", help=", ".join(NAMES))
+    parser.add_argument(
+        "data", metavar="DATA", type=Path, nargs="+", help="a data set's folder, or a person's file"
+    )
+    parser.add_argument("--out", metavar="DIR", type=Path, required=True)
+    parser.add_argument("--epochs", metavar="N", type=at_least(1), help="at most this many")
+    parser.add_argument("--seed", metavar="N", type=at_least(0), default=0)
+
+
+def run(arguments: Namespace) -> None:
+    check_name(arguments.network)
+    people = load_people(arguments.data)
+    say(f"read {len(people)} {'person' if len(people) == 1 else 'people'}")
+    # TensorFlow takes seconds to load, so mistakes in the arguments are found first.
+    from convert._run import save_run
+
+    from .._fitting.training import train_run
+
+    recipe = recipe_for(arguments.network)
+    checkpoints = arguments.out / "checkpoints"
+    checkpoints.mkdir(parents=True, exist_ok=True)
+    finished = train_run(
+        arguments.network,
+        replace(recipe, epochs=arguments.epochs or recipe.epochs),
+        people,
+        seed=arguments.seed,
+        report=say,
+        checkpoints=checkpoints,
+    )
+    save_run(finished, arguments.out)
+    shutil.rmtree(checkpoints)
+    print(f"Trained {arguments.network}: {finished.network.count_params():,} parameters.")
+    print(f"Next: glucast convert {arguments.out} --out {arguments.network}.glucast")

@@ -1,0 +1,1 @@
+"""From people and a recipe to a finished run."""

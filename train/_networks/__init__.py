@@ -1,0 +1,23 @@
+"""The networks. Each is one file that defines `RECIPE`; its name here is the file's."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from firmware_bridge import GlucastError
+
+if TYPE_CHECKING:
+    from .parts.recipe import Recipe
+
+NAMES = ("gcn", "glimmer")
+
+
+def check_name(name: str) -> None:
+    if name not in NAMES:
+        raise GlucastError(f"There is no network named {name!r}. Use one of: {', '.join(NAMES)}.")
+
+
+def recipe_for(name: str) -> "Recipe":
+    """Imports TensorFlow."""
+    check_name(name)
+    recipe: Recipe = import_module(f".{name.replace('-', '_')}", __name__).RECIPE
+    return recipe

@@ -1,0 +1,106 @@
+"""Which data sets there are, how each is recognised, and whom to credit."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from edge.recordings import read_recording
+from firmware_bridge import GlucastError
+
+from . import _azt1d, _glucose_only, _shanghai, _t1d_uom
+from ._person import Person
+
+OWN_DATA = "own"
+
+
+@dataclass(frozen=True)
+class _DataSet:
+    marker: str  # a path that only this set's folder has
+    read: Callable[[Path], Iterator[Person]]
+    credit: str
+
+
+_DATA_SETS = {
+    "azt1d": _DataSet(
+        "CGM Records",
+        _azt1d.read,
+        "AZT1D: Khamesian et al. 2025, doi:10.17632/gk9m674wcx.1, CC BY 4.0",
+    ),
+    "t1d_uom": _DataSet(
+        "Glucose Data",
+        _t1d_uom.read,
+        "T1D-UOM: Alsuhaymi et al. 2025, doi:10.1038/s41597-025-05695-1, CC BY 4.0",
+    ),
+    "brist1d": _DataSet(
+        "Bris-T1D_Open-metadata.csv",
+        _glucose_only.read_brist1d,
+        "BrisT1D: James et al. 2025, doi:10.5523/bris.33z5jc8fa6tob21ptrugzqog08, CC BY 4.0",
+    ),
+    "adolescents": _DataSet(
+        "Abbott.csv",
+        _glucose_only.read_adolescents,
+        "Dutch adolescents: ictinnovaties-zorg, "
+        "dataset-diabetes-adolescents-time-series-with-heart-rate, CC BY 4.0",
+    ),
+    "shanghai": _DataSet(
+        "Shanghai_T2DM",
+        _shanghai.read,
+        "Shanghai T1DM and T2DM: Zhao et al. 2023, Sci Data 10:35, CC BY 4.0",
+    ),
+    "hall": _DataSet(
+        "Hall_2018-metadata.csv",
+        _glucose_only.read_hall,
+        "Hall et al. 2018, PLoS Biol 16:e2005143, CC BY 4.0",
+    ),
+    "colas": _DataSet(
+        "Colas_2019-metadata.csv",
+        _glucose_only.read_colas,
+        "Colas et al. 2019, PLoS ONE 14:e0225817, CC BY 4.0",
+    ),
+    "weinstock": _DataSet(
+        "Weinstock2016_processed.zip",
+        _glucose_only.read_weinstock,
+        "Weinstock et al. 2016, T1D Exchange, JAEB public data set 537",
+    ),
+}
+
+
+def credits_for(people: Iterable[Person]) -> list[str]:
+    """One citation for each open data set that these people come from."""
+    used = {person.dataset for person in people}
+    return [dataset.credit for name, dataset in _DATA_SETS.items() if name in used]
+
+
+def load_people(paths: Iterable[Path]) -> list[Person]:
+    """Read data set folders, folders of data sets, and files that hold one person each."""
+    people: list[Person] = []
+    for path in dict.fromkeys(paths):
+        people += _read_folder(path) if path.is_dir() else [_read_own(path)]
+    return people
+
+
+def _read_own(path: Path) -> Person:
+    return Person(OWN_DATA, path.stem, read_recording(path).past)
+
+
+def _read_folder(folder: Path) -> list[Person]:
+    found = [
+        (candidate, dataset)
+        for candidate in (folder, *sorted(folder.iterdir()))
+        for dataset in _DATA_SETS.values()
+        if (candidate / dataset.marker).exists()
+    ]
+    if not found:
+        files = sorted(folder.glob("*.csv"))
+        if not files:
+            raise GlucastError(
+                f"{folder} holds no CSV file and none of the data sets: {', '.join(_DATA_SETS)}."
+            )
+        return [_read_own(path) for path in files]
+    people: list[Person] = []
+    for path, dataset in found:
+        try:
+            people += [person for person in dataset.read(path) if len(person.past.glucose_mgdl)]
+        except (KeyError, ValueError, OSError) as error:
+            raise GlucastError(f"{path} is not in its publisher's layout: {error}") from error
+    return people

@@ -1,0 +1,93 @@
+"""Training and validation windows for a group of people."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.core import STEP_S
+from edge.core.features import FeatureSet
+from firmware_bridge import GlucastError
+
+from ..datasets import Person, with_role
+from ._views import View
+from ._windows import TARGET_STEPS, Windows, cut_windows
+
+_FEWEST_PEOPLE_TO_SPLIT = 5
+_TRAINING_SHARE_OF_TIME = 0.8
+_FEWEST_WINDOWS = 20
+# People with little or no glucose swing, or in hospital, would otherwise be a third of the data.
+_DATA_SET_SHARES = {"colas": 0.2, "hall": 0.4, "shanghai": 0.4}
+
+
+@dataclass(frozen=True)
+class Split:
+    training: Windows
+    validation: Windows
+    training_people: list[Person]
+    validation_people: list[Person]
+    method: str
+
+
+def split_windows(
+    people: Sequence[Person],
+    features: FeatureSet,
+    views: Mapping[View, float],
+    most_windows: int,
+    seed: int,
+) -> Split:
+    """By person, or with only a few people by time. Test people are never used.
+
+    Each view supplies its share of a person's training windows.
+    """
+    training, validation = with_role(people, "train"), with_role(people, "validation")
+    if not training and not validation:
+        raise GlucastError("All these people are kept for testing, so there is nobody to train on.")
+    by_person = bool(training and validation) and len(people) >= _FEWEST_PEOPLE_TO_SPLIT
+    if not by_person:
+        training = validation = training + validation
+    shares = _shares(training, most_windows / sum(views.values()))
+    training_parts, validation_parts = [], []
+    for person in training:
+        random = _random_for(person, seed)
+        past = person.past if by_person else person.past.between(-np.inf, _cut_s(person))
+        for view, view_share in views.items() if len(past.glucose_mgdl) else ():
+            for sight in view(past, random):
+                draws = random.random(len(sight.seen.glucose_mgdl))
+                wanted = draws < view_share * shares[person.key]
+                training_parts.append(
+                    cut_windows(sight.seen, features, truth=sight.truth, wanted=wanted)
+                )
+    shares = _shares(validation, most_windows / 4)
+    for person in validation:
+        times_s = person.past.glucose_mgdl.times_s
+        wanted = _random_for(person, seed).random(len(times_s)) < shares[person.key]
+        if not by_person:
+            wanted &= times_s >= _cut_s(person)
+        validation_parts.append(cut_windows(person.past, features, wanted=wanted))
+    if min(sum(map(len, parts)) for parts in (training_parts, validation_parts)) < _FEWEST_WINDOWS:
+        hours = 5 * (_FEWEST_WINDOWS + TARGET_STEPS) * STEP_S // 3600
+        raise GlucastError(
+            f"Too little data to train on: it takes {hours} hours at the very least."
+        )
+    method = "by person" if by_person else "by time, the last fifth for validation"
+    return Split(
+        Windows.join(training_parts), Windows.join(validation_parts), training, validation, method
+    )
+
+
+def _shares(people: Sequence[Person], most_readings: float) -> dict[str, float]:
+    """The share of each person's readings to use."""
+    mixed = len({person.dataset for person in people}) > 1
+    shares = {p.key: _DATA_SET_SHARES.get(p.dataset, 1.0) if mixed else 1.0 for p in people}
+    readings = sum(shares[p.key] * len(p.past.glucose_mgdl) for p in people)
+    return {key: share * min(1, most_readings / readings) for key, share in shares.items()}
+
+
+def _cut_s(person: Person) -> float:
+    return float(np.quantile(person.past.glucose_mgdl.times_s, _TRAINING_SHARE_OF_TIME))
+
+
+def _random_for(person: Person, seed: int) -> np.random.Generator:
+    return np.random.default_rng([seed, zlib.crc32(person.key.encode())])
