@@ -36,11 +36,14 @@ class Delivery:
 
     A backfill comes as one delivery, so that only its newest reading can count as the present.
     `cursor` is JSON data: store it with the readings, and a new source resumes from it.
+    Times are on the device's clock. When that clock has moved against the source's own,
+    `redated_by_s` says how far to shift all that was delivered before, to line up with these.
     """
 
     readings: tuple[Reading, ...] = ()
     treatments: tuple[Treatment, ...] = ()
     cursor: Mapping[str, Any] | None = None
+    redated_by_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
