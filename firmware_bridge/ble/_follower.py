@@ -7,8 +7,10 @@ from typing import Any
 from .._events import Delivery, Emit
 from ..cgms import Measurement, RacpMessage, Status
 from ._backfill import Backfill
+from ._cursor import from_cursor, to_cursor
+from ._identity import LARGEST_DRIFT_S, TimedStatus, holds_landmarks, identify, is_in_doubt
 from ._link import Link, Packet
-from ._session import Session, TimedStatus
+from ._session import Session
 from ._timing import Timing
 
 _log = logging.getLogger(__name__)
@@ -31,7 +33,8 @@ class Follower:
         self._address = address
         self._now_s = now_s
         self._timing = timing
-        self._session = Session.from_cursor(cursor, address)
+        self._session = from_cursor(cursor, address)
+        self._status_link: Link | None = None
         self._caught_up = False
         self._stuck_backfills = 0
         self.status = Status(0)
@@ -61,17 +64,28 @@ class Follower:
 
     async def catch_up(self, link: Link, emit: Emit, live: Collection[Measurement] = ()) -> None:
         """Check the session and deliver, as one, all that is new. A failure loses nothing."""
+        began_s = self._now_s()
+        await self._catch_up_once(link, emit, live)
+        # Network time tends to arrive just as a device that has booted is catching up.
+        if abs(self._now_s() - began_s) > LARGEST_DRIFT_S:
+            await self._catch_up_once(link, emit, ())
+
+    async def _catch_up_once(self, link: Link, emit: Emit, live: Collection[Measurement]) -> None:
         self._caught_up = False
         try:
-            session = await self._check_session(link)
+            timed = await self._read_status(link)
         except Exception:
             if known := self._session:
                 waiting = [*live, *link.take_waiting_records()]
                 fresh = [record for record in waiting if known.is_on_time(record, self._now_s())]
                 self._deliver(known, fresh, known.next_offset_min, emit)
             raise
+        session, in_hand = await self._identify(timed, link, emit, live)
+        if session is None:
+            return
+        self._session = session
         backfill = Backfill(session, self.status.time_offset_min, self._now_s)
-        backfill.add_live(live)
+        backfill.add_live(in_hand)
         try:
             await backfill.fetch(link, self._timing)
         except Exception:
@@ -84,15 +98,37 @@ class Follower:
         )
         self._caught_up = backfill.complete
 
-    async def _check_session(self, link: Link) -> Session:
+    async def _read_status(self, link: Link) -> TimedStatus:
+        earlier_min = self.status.time_offset_min if link is self._status_link else None
         for _ in range(_STATUS_READS):
             before_s = self._now_s()
-            timed = TimedStatus(await link.read_status(), before_s, self._now_s())
+            timed = TimedStatus(await link.read_status(), before_s, self._now_s(), earlier_min)
             if timed.doubt_s <= _STEADY_CLOCK_S:
                 break
-        self.status = timed.status
-        self._session = self._session.reconciled(timed) if self._session else Session(timed.start_s)
-        return self._session
+        self.status, self._status_link = timed.status, link
+        return timed
+
+    async def _identify(
+        self, timed: TimedStatus, link: Link, emit: Emit, live: Collection[Measurement]
+    ) -> tuple[Session | None, Collection[Measurement]]:
+        """The sensor's session, and the records that have come in meanwhile."""
+        known = self._session
+        if known is None or not is_in_doubt(known, timed):
+            return identify(known, timed, None), live
+        rewound = Session(timed.start_s, known.landmarks[0].offset_min)
+        search = Backfill(rewound, timed.status.time_offset_min, self._now_s)
+        search.add_live(live)
+        try:
+            await search.fetch(link, self._timing)
+        except Exception:
+            # A record in hand may be a low, so it cannot wait for a surer answer.
+            search.add_live(link.take_waiting_records())
+            held = holds_landmarks(known, search.records, whole=False)
+            if search.records and (session := identify(known, timed, held)):
+                self._deliver(session, search.records.values(), session.next_offset_min, emit)
+            raise
+        held = holds_landmarks(known, search.records, search.complete)
+        return identify(known, timed, held), search.records.values()
 
     def _settle(self, session: Session, backfill: Backfill) -> int:
         """Where the cursor goes after a backfill."""
@@ -115,6 +151,8 @@ class Follower:
         live: Collection[Measurement] = (),
     ) -> None:
         advanced = session.after(records, next_offset_min)
-        if readings := session.new_readings(records, live, self._now_s()):
-            emit(Delivery(readings, cursor=advanced.cursor(self._address)))
+        readings = session.new_readings(records, live, self._now_s())
+        if readings or session.unreported_shift_s:
+            cursor = to_cursor(advanced, self._address)
+            emit(Delivery(readings, cursor=cursor, redated_by_s=session.unreported_shift_s))
         self._session = advanced  # Only now: if `emit` raises, the records are fetched again.

@@ -18,15 +18,23 @@ class Recorder:
 
     def start_session(self) -> None:
         self._start_s = self._now_s()
+        self._stopped_at_min: int | None = None
         self.records: list[Measurement] = []
+
+    def stop_session(self) -> None:
+        self._stopped_at_min = self.status().time_offset_min
 
     def status(self) -> Status:
         bits = self.records[-1].annunciation if self.records else Annunciation.NONE
+        if self._stopped_at_min is not None:
+            return Status(self._stopped_at_min, bits | Annunciation.SESSION_STOPPED)
         return Status(min(max(self._offset_min(), 0), _LAST_OFFSET_MIN), bits)
 
     def record(
         self, mgdl: float, trend_mgdl_per_min: float | None, annunciation: Annunciation
     ) -> Measurement | None:
+        if self._stopped_at_min is not None:
+            return None
         offset_min = self._offset_min()
         if offset_min > _LAST_OFFSET_MIN:
             raise GlucastError("A Bluetooth sensor session cannot last longer than 45 days.")

@@ -3,20 +3,20 @@
 import asyncio
 import time
 from collections.abc import Callable
+from contextlib import AsyncExitStack
 from typing import Self
 
 from bumble import hci
 from bumble.core import AdvertisingData
 from bumble.device import Connection, Device
-from bumble.link import LocalLink
 
 from ..ble import Radio
 from ..cgms import Annunciation, RunTime, Uuid
-from ._air import new_device
-from ._client import BumbleClient
+from ._air import Air, Chip, new_device
+from ._central import CENTRAL_NAME, switch_on
 from ._recorder import Recorder
-from ._scanner import BumbleScanner
-from ._server import CgmServer, short_uuid
+from ._server import CgmServer, Fault, short_uuid
+from ._tcp import serve_adapters
 
 _NAME = "Glucast virtual"
 _ADVERTISING_INTERVAL_MS = 20
@@ -37,10 +37,12 @@ class VirtualSensor:
     """A CGM that is on the air inside `async with`; its session starts on entry.
 
     Give `address` and `radio` to a Collector. Each sensor has its own air, so none can clash.
+    With `tcp`, another process reaches it through `remote_radio(port)`.
     """
 
     address: str
     radio: Radio
+    port: int
 
     def __init__(
         self,
@@ -49,30 +51,32 @@ class VirtualSensor:
         warm_up_min: int = 0,
         run_time_h: int = 14 * 24,
         e2e_crc: bool = True,
+        tcp: bool = False,
     ) -> None:
         self._recorder = Recorder(now_s, warm_up_min)
         self._run_time = RunTime(run_time_h)
         self._e2e_crc = e2e_crc
+        self._tcp = tcp
+        self._adapters = AsyncExitStack()
         self._advertising: asyncio.Task[None] | None = None
         self.address = str(hci.Address.generate_static_address())
 
     async def __aenter__(self) -> Self:
         self._recorder.start_session()
-        air = LocalLink()  # type: ignore[no-untyped-call]
-        central = new_device("Glucast", hci.Address.generate_static_address(), air)
-        self._device = new_device(_NAME, hci.Address(self.address), air)
+        air = Air()
+        self._chip = Chip(_NAME, link=air)
+        self._device = new_device(self._chip, hci.Address(self.address))
         self._server = CgmServer(
             self._device, self._recorder, self._run_time, e2e_crc=self._e2e_crc
         )
         self._device.on(Device.EVENT_CONNECTION, self._on_connection)
-        self.radio = Radio(
-            scanner_kwargs={"backend": BumbleScanner, "central": central},
-            client_kwargs={"backend": BumbleClient, "central": central},
-        )
-        await central.power_on()
+        central = new_device(Chip(CENTRAL_NAME, link=air), hci.Address.generate_static_address())
+        self.radio = await switch_on(central)
         await self._device.power_on()
         self._advertising = asyncio.create_task(self._advertise())
         await self._advertising
+        if self._tcp:
+            self.port = await self._adapters.enter_async_context(serve_adapters(air))
         return self
 
     async def __aexit__(self, *_exception: object) -> None:
@@ -81,6 +85,7 @@ class VirtualSensor:
             await advertising
         await self._device.stop_advertising()
         await self.drop_link()
+        await self._adapters.aclose()
 
     async def measure(
         self,
@@ -88,21 +93,34 @@ class VirtualSensor:
         *,
         trend_mgdl_per_min: float | None = None,
         annunciation: Annunciation = Annunciation.NONE,
+        fault: Fault | None = None,
     ) -> bool:
         """Store a record at the nearest minute, and notify a subscriber.
 
         39 or less goes out as LOW, 401 or more as HIGH, and NaN as a fault. False means that
-        nothing was recorded: the sensor is warming up, or has this minute or a later one.
+        nothing was recorded: the sensor is warming up or stopped, or has this minute or a later
+        one. `fault` spoils the notification only; the stored record is sound.
         """
         record = self._recorder.record(mgdl, trend_mgdl_per_min, annunciation)
         if record is not None:
-            await self._server.send_record(record)
+            await self._server.send_record(record, fault)
         return record is not None
 
     async def drop_link(self) -> None:
         """Hang up on the collector, if there is one, and advertise again."""
         for connection in list(self._device.connections.values()):
             await connection.disconnect()
+
+    async def set_in_range(self, in_range: bool) -> None:
+        """Leave the air or come back. The sensor measures and stores all the same."""
+        self._chip.in_range = in_range
+        if not in_range:
+            self._chip.lose_links()
+        await asyncio.sleep(0)  # The sensor's own stack hears of it.
+
+    async def stop_session(self) -> None:
+        """Stop measuring. The records stay, and the offset in Status stands still."""
+        self._recorder.stop_session()
 
     async def start_session(self) -> None:
         """Begin a new session now: the records are erased and the link is dropped."""

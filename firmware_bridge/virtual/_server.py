@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from typing import Literal, TypeAlias
 
 from bumble import att
 from bumble.core import UUID
@@ -21,6 +22,8 @@ from ..cgms import (
     Uuid,
 )
 from ._recorder import Recorder
+
+Fault: TypeAlias = Literal["bad_crc", "duplicate", "lost"]
 
 _Properties = Characteristic.Properties
 _Permissions = Characteristic.Permissions
@@ -63,8 +66,13 @@ class CgmServer:
         ]
         device.add_service(Service(short_uuid(Uuid.SERVICE), characteristics))
 
-    async def send_record(self, record: Measurement) -> None:
-        await self.notify(record.encode(e2e_crc=self._e2e_crc))
+    async def send_record(self, record: Measurement, fault: Fault | None = None) -> None:
+        data = record.encode(e2e_crc=self._e2e_crc)
+        # Without a CRC, only a wrong length shows that a record is damaged.
+        damaged = data[:-1] + bytes([data[-1] ^ 1]) if self._e2e_crc else data[:-1]
+        sent = {None: [data], "bad_crc": [damaged], "duplicate": [data, data], "lost": []}
+        for packet in sent[fault]:
+            await self.notify(packet)
 
     async def notify(self, data: bytes) -> None:
         for connection in list(self._device.connections.values()):

@@ -1,6 +1,7 @@
 """A collector and a virtual sensor, joined by bleak and Bumble."""
 
 import asyncio
+import json
 from dataclasses import replace
 
 from firmware_bridge import Delivery, SourceStatus
@@ -58,6 +59,15 @@ class Rig:
     @property
     def values(self):
         return [reading.mgdl for delivery in self.deliveries for reading in delivery.readings]
+
+    @property
+    def shifts_s(self):
+        return [delivery.redated_by_s for delivery in self.deliveries if delivery.redated_by_s]
+
+    async def restart(self, **options):
+        """A new collector takes over from the last cursor, which has been through JSON."""
+        await self.stop()
+        await self.connect(cursor=json.loads(json.dumps(self.deliveries[-1].cursor)), **options)
 
     def start(self, *, cursor=None, emit=None, **timing):
         collector = Collector(

@@ -96,6 +96,9 @@ async def test_a_new_collector_resumes_from_the_cursor(rig):
     "change",
     [
         {"address": "another"},
+        {"version": 2},
+        {"recent_records": None},
+        {"session_start_s": 10**400},
         {"session_start_s": math.nan},
         {"next_offset_min": "7"},
         {"next_offset_min": -1},
@@ -105,7 +108,7 @@ async def test_a_new_collector_resumes_from_the_cursor(rig):
 async def test_a_foreign_or_damaged_cursor_is_ignored(rig, change):
     await rig.store(100, 101)
     cursor = {"address": rig.sensor.address, "session_start_s": START_S, "next_offset_min": 6}
-    await rig.connect(cursor=cursor | change)
+    await rig.connect(cursor=cursor | {"version": 1, "recent_records": [[5, 100]]} | change)
     assert rig.batches == [{5: 100, 10: 101}]
 
 

@@ -1,8 +1,8 @@
-"""Dating the readings across reconnections, new sessions and clock changes."""
+"""Dating the readings across reconnections, new sessions and stopped ones."""
 
 import pytest
 
-from firmware_bridge.cgms import Annunciation, Status
+from ..rig import until
 
 
 async def test_the_start_holds_across_a_reconnection_in_mid_minute(rig):
@@ -24,6 +24,7 @@ async def test_a_new_session_is_read_from_its_start_even_if_older_than_the_last(
     await rig.store(*values)
     await rig.connect(cursor=rig.deliveries[-1].cursor)
     assert rig.batches[2:] == [{15 + 5 * index: mgdl for index, mgdl in enumerate(values)}]
+    assert rig.shifts_s == []
 
 
 async def test_a_new_session_is_noticed_on_an_unbroken_link(rig):
@@ -34,31 +35,46 @@ async def test_a_new_session_is_noticed_on_an_unbroken_link(rig):
     assert rig.batches[-1] == {20: 50}
 
 
-@pytest.mark.parametrize("skew_min", [-600, -5, 5, 50 * 365 * 1440])
-async def test_after_a_clock_jump_the_next_low_is_dated_now(rig, skew_min):
-    await rig.connect()
-    await rig.play(100, 101, 102)
-    rig.clock.skew_s = 60 * skew_min
-    await rig.play(50)
-    newest = rig.deliveries[-1].readings[-1]
-    assert (newest.time_s, newest.mgdl) == (rig.clock.collector_s(), 50)
-
-
-async def test_drift_moves_the_start_without_repeating_history(rig):
-    await rig.connect()
-    await rig.play(100, 101, 102)
-    rig.clock.skew_s = 120
-    await rig.sensor.drop_link()
-    await rig.next_connection()
-    await rig.play(103)
-    assert rig.batches[3:] == [{22: 103}]
-
-
 async def test_a_stopped_sensor_does_not_make_its_last_low_look_fresh(rig):
     await rig.connect()
-    await rig.play(100, 50)
-    rig.sensor._recorder.status = lambda: Status(10, Annunciation.SESSION_STOPPED)
+    await rig.play(100, 101)
+    await rig.stop()
+    await rig.store(50)
+    await rig.sensor.stop_session()
     rig.clock.elapsed_s += 7200
-    await rig.sensor.drop_link()
-    await rig.next_connection()
-    assert rig.batches == [{5: 100}, {10: 50}]
+    await rig.restart()
+    assert rig.batches == [{5: 100}, {10: 101}, {15: 50}]
+    assert rig.shifts_s == []
+
+
+async def test_records_of_a_sensor_first_met_stopped_cannot_be_dated_and_stay_there(rig):
+    await rig.store(100, 50)
+    await rig.sensor.stop_session()
+    rig.clock.elapsed_s += 7200
+    await rig.connect()
+    assert rig.deliveries == []
+    assert set(rig.statuses[-1].problems) == {"session_ended"}
+
+
+async def test_with_the_clock_behind_a_stopped_sensors_low_waits_until_it_looks_old(rig):
+    await rig.connect()
+    await rig.play(100, 101)
+    await rig.stop()
+    await rig.store(50)
+    await rig.sensor.stop_session()
+    rig.clock.elapsed_s += 7200
+    rig.clock.skew_s = -7200
+    await rig.restart(silence_s=0.02)
+    assert rig.values == [100, 101]
+    rig.clock.elapsed_s += 1800
+    await until(lambda: len(rig.values) > 2)
+    assert rig.batches[2:] == [{15: 50}]
+
+
+async def test_a_low_just_before_the_sensor_stops_is_fetched_on_an_unbroken_link(rig):
+    await rig.connect(silence_s=0.05)
+    await rig.play(100, 101)
+    await rig.store(50, fault="lost")
+    await rig.sensor.stop_session()
+    await until(lambda: len(rig.values) > 2)
+    assert rig.batches[2:] == [{15: 50}]

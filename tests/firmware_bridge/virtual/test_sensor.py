@@ -7,10 +7,10 @@ from bleak import BleakClient
 from bleak.exc import BleakGATTProtocolError
 
 from firmware_bridge import GlucastError
-from firmware_bridge.cgms import RacpResult, Uuid
+from firmware_bridge.cgms import Measurement, RacpResult, Uuid
 from firmware_bridge.virtual import VirtualSensor
 
-from ..rig import Clock, Rig
+from ..rig import Clock, Rig, until
 
 
 def client_of(sensor):
@@ -95,3 +95,28 @@ async def test_two_sensors_do_not_clash(rig):
         await asyncio.gather(rig.play(100, 101), other.play(200))
         await other.stop()
     assert (rig.values, other.values) == ([100, 101], [200])
+
+
+@pytest.mark.parametrize(
+    ("fault", "sound"), [("bad_crc", [False]), ("duplicate", [True, True]), ("lost", [])]
+)
+async def test_a_fault_spoils_the_notification_and_not_the_store(rig, fault, sound):
+    async with client_of(rig.sensor) as client:
+        records = await subscribe(client, Uuid.MEASUREMENT)
+        await rig.store(50, fault=fault)
+        await client.read_gatt_char(Uuid.STATUS)  # Its answer comes after any notification.
+    expected = Measurement(5, 50).encode(e2e_crc=True)
+    assert [records.get_nowait() == expected for _ in range(records.qsize())] == sound
+    await rig.connect()
+    assert rig.values == [50]
+
+
+async def test_out_of_range_it_is_not_heard_and_keeps_measuring(rig):
+    await rig.connect(scan_s=0.1)
+    await rig.sensor.set_in_range(False)
+    await rig.store(100, 50)
+    await until(lambda: rig.statuses[-1].detail == "sensor not in range")
+    assert rig.values == []
+    await rig.sensor.set_in_range(True)
+    await rig.next_connection()
+    assert rig.batches == [{5: 100, 10: 50}]
