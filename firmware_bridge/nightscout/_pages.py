@@ -1,0 +1,119 @@
+"""Asking a site for one page of readings or treatments, without holding up the event loop."""
+
+import asyncio
+import threading
+import time
+import zlib
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from .._events import Reading, Treatment
+from . import _http
+from ._failures import network_failure
+from ._records import entry_time_ms, reading_from_entry, treatment_from_record, treatment_time_ms
+from ._site import Site
+
+Value = TypeVar("Value", Reading, Treatment)
+_Result = TypeVar("_Result")
+
+NEWEST_COUNT = 48
+_EPOCH = datetime.fromtimestamp(0, UTC)
+
+
+class Key(NamedTuple):
+    """Identifies a record. `tag` tells apart treatments that share a time."""
+
+    time_ms: int
+    tag: int = 0
+
+
+@dataclass(frozen=True)
+class Page(Generic[Value]):
+    times_ms: list[int]
+    """Of every record, usable or not: paging has to get past a run of error codes."""
+    values: dict[Key, Value]
+    site_time_s: float | None
+
+
+@dataclass(frozen=True)
+class Collection(Generic[Value]):
+    """Entries or treatments: how to ask for them, and how to read them."""
+
+    path: str
+    time_field: str
+    page_count: int
+    format_time: Callable[[int], str]
+    time_ms_of: Callable[[Mapping[str, Any]], int | None]
+    values_of: Callable[[list[dict[str, Any]]], dict[Key, Value]]
+    site: Site
+
+    async def fetch(self, count: int, from_ms: int = 0, until_ms: int | None = None) -> Page[Value]:
+        """The newest `count` in a span, ends included. A server may ignore any of the three."""
+        # Without a time filter Nightscout looks back only four days.
+        query = f"count={count}&find%5B{self.time_field}%5D%5B%24gte%5D={self.format_time(from_ms)}"
+        if until_ms is not None:
+            query += f"&find%5B{self.time_field}%5D%5B%24lte%5D={self.format_time(until_ms)}"
+        # xDrip+ would stop at the start of this sensor, and Juggluco would thin out its values.
+        target = f"{self.site.prefix}{self.path}?{query}&all_data=Y&interval=50"
+        deadline = _http.Deadline(time.monotonic() + _http.REQUEST_S)
+        try:
+            async with asyncio.timeout(_http.REQUEST_S):
+                return await _in_thread(lambda: self._read(target, deadline))
+        except TimeoutError as error:
+            raise network_failure(error) from None
+        finally:
+            deadline.at_s = 0
+
+    def _read(self, target: str, deadline: _http.Deadline) -> Page[Value]:
+        records, site_time_s = _http.get_records(self.site, target, deadline)
+        times_ms = [time_ms for time_ms in map(self.time_ms_of, records) if time_ms]
+        return Page(times_ms, self.values_of(records), site_time_s)
+
+
+def entries_of(site: Site) -> Collection[Reading]:
+    return Collection(site.entries_path, "date", 1000, str, entry_time_ms, _readings, site)
+
+
+def treatments_of(site: Site) -> Collection[Treatment]:
+    path = "/api/v1/treatments.json"
+    return Collection(path, "created_at", 500, _iso_time, treatment_time_ms, _treatments, site)
+
+
+def _readings(entries: list[dict[str, Any]]) -> dict[Key, Reading]:
+    # Of two values for one moment, the lower is kept.
+    readings = sorted(filter(None, map(reading_from_entry, entries)), key=lambda r: -r.mgdl)
+    return {Key(round(1000 * reading.time_s)): reading for reading in readings}
+
+
+def _treatments(records: list[dict[str, Any]]) -> dict[Key, Treatment]:
+    found = {}
+    for record in records:
+        if treatment := treatment_from_record(record):
+            # By id where there is one, or a corrected amount would count as a second dose.
+            tag = zlib.crc32(ascii(record.get("_id") or treatment).encode())
+            found[Key(round(1000 * treatment.time_s), tag)] = treatment
+    return found
+
+
+def _iso_time(time_ms: int) -> str:
+    """Nightscout compares these as text. Juggluco cannot read an escaped colon."""
+    moment = _EPOCH + timedelta(milliseconds=time_ms)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+async def _in_thread(work: Callable[[], _Result]) -> _Result:
+    """Not asyncio's executor, whose threads hold up the exit while a name look-up hangs."""
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        if outcome.set_running_or_notify_cancel():
+            try:
+                outcome.set_result(work())
+            except Exception as error:
+                outcome.set_exception(error)
+
+    threading.Thread(target=run, name="glucast-http", daemon=True).start()
+    return await asyncio.wrap_future(outcome)
