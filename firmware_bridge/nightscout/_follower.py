@@ -14,6 +14,8 @@ from ._pages import NEWEST_COUNT, Page, Value, entries_of, treatments_of
 from ._site import Site
 
 _HISTORY_MS = 14 * 86_400_000
+_LEAP_S = 30
+_MOST_TRIES = 3
 _GRACE_S = 1.5
 """How long new readings wait for history and treatments, to be forecast with them."""
 
@@ -32,8 +34,12 @@ class Follower:
     async def newest(self) -> tuple[Page[Reading], int]:
         """The newest page, and the present on the site's clock in milliseconds."""
         entries = self._readings.collection
-        page = await entries.fetch(NEWEST_COUNT)
-        now_s = self._now_s()
+        for _ in range(_MOST_TRIES):
+            asked_s = self._now_s()
+            page = await entries.fetch(NEWEST_COUNT)
+            now_s = self._now_s()
+            if abs(now_s - asked_s) <= _LEAP_S:  # or the Date is from before a leap of the clock
+                break
         self.skew.update(now_s, page.site_time_s, (r.time_s for r in page.values.values()))
         present_ms = max(round(1000 * (now_s - self.skew.seconds)), 0)
         return await see_past_future(entries, page, present_ms + 1000 * AHEAD_S), present_ms
