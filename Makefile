@@ -2,13 +2,31 @@ PYTHON ?= python3
 DEMO := .venv-demo
 DEV := .venv
 
-.PHONY: demo test lint install
+.PHONY: demo test test-bluez test-faults test-soak lint install
 
 demo: $(DEMO)/.installed
 	@$(DEMO)/bin/glucast demo
 
 test: install
 	$(DEV)/bin/pytest -n 2 --dist loadfile
+
+test-bluez: install
+	$(DEV)/bin/python -m tests.bluez.run
+
+test-faults: install
+	$(DEV)/bin/python -m tests.endurance.fault_run
+
+test-soak: install
+	$(DEV)/bin/python -m tests.endurance.soak
+
+# For example: make bundle-default DATA=path/to/the/data/sets
+NETWORK_default = gcn-context
+NETWORK_clinical = gcn3-context
+NETWORK_glimmer = glimmer
+bundle-%: install
+	$(if $(DATA),,$(error Name the folder of data sets: make $@ DATA=FOLDER))
+	$(DEV)/bin/glucast train $(NETWORK_$*) "$(DATA)" --out runs/$*
+	$(DEV)/bin/glucast convert runs/$* --out edge/bundle/shipped/$*.glucast --quantize int8
 
 lint: install
 	$(DEV)/bin/ruff check .

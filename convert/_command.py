@@ -3,6 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from edge._cli.options import say
+
 from ._run import load_run
 from ._writer import QUANTIZATIONS, write_bundle
 
@@ -10,11 +12,13 @@ from ._writer import QUANTIZATIONS, write_bundle
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("run", metavar="DIR", type=Path, help="a folder from `glucast train`")
     parser.add_argument("--out", metavar="FILE.glucast", type=Path, required=True)
-    parser.add_argument("--quantize", choices=QUANTIZATIONS, default="int8")
+    parser.add_argument(
+        "--quantize", choices=QUANTIZATIONS, help="default: int8, or wider if that loses accuracy"
+    )
 
 
 def run(arguments: Namespace) -> None:
-    manifest = write_bundle(load_run(arguments.run), arguments.out, arguments.quantize)
+    manifest = write_bundle(load_run(arguments.run), arguments.out, arguments.quantize, say)
     tflite, parity = manifest["tflite"], manifest["figures"]["parity"]
     print(f"Wrote {arguments.out}: {tflite['quantization']}, {tflite['bytes']:,} bytes of TFLite.")
     print(

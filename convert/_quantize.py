@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.bundle._interpreter import INPUT_NAME
+from edge.bundle._interpreter import INPUT_NAME, TfliteNetwork
 from edge.core import Floats
 
 from ._shrink import without_names
@@ -31,6 +31,20 @@ def to_tflite(network: Any, quantization: str, calibration: Floats) -> bytes:
                 [row[None]] for row in calibration.astype(np.float32)
             )
         return without_names(converter.convert())
+
+
+def without_bias(network: Any, tflite: bytes, calibration: Floats) -> Any:
+    """The network with the mean error of its quantized form taken off beforehand.
+
+    Rounding errors in a long sequence do not cancel: they shift every forecast the same way.
+    """
+    quantized = TfliteNetwork(tflite, ["change"])
+    changes = np.array([quantized(row[None])["change"] for row in calibration])
+    bias = (changes - network.predict(calibration, batch_size=1024, verbose=0)["change"]).mean(0)
+    row = keras.Input(network.input_shape[1:])
+    outputs = dict(network(row))
+    outputs["change"] = keras.layers.Rescaling(1.0, (-bias).tolist())(outputs["change"])
+    return keras.Model(row, outputs)
 
 
 def _export(network: Any, folder: str) -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,22 +31,43 @@ class ParityError(GlucastError):
     """The converted model is worse than the Keras one by more than is allowed."""
 
 
-def write_bundle(run: Run, path: Path, quantization: str = "int8") -> Mapping[str, Any]:
-    """Convert, check and write; the model is named after the file. Returns the manifest."""
-    from ._quantize import to_tflite
+def write_bundle(
+    run: Run,
+    path: Path,
+    quantization: str | None = None,
+    report: Callable[[str], None] = lambda _text: None,
+) -> Mapping[str, Any]:
+    """Convert, check and write; the model is named after the file. Returns the manifest.
 
-    if quantization not in QUANTIZATIONS:
+    With no `quantization` it is int8, or else the narrowest type that passes the check.
+    """
+    if quantization is not None and quantization not in QUANTIZATIONS:
         raise GlucastError(f"Quantization must be one of: {', '.join(QUANTIZATIONS)}.")
+    for attempt in [quantization] if quantization else QUANTIZATIONS:
+        tflite, parity = _convert(run, attempt)
+        if parity.holds:
+            manifest = _manifest(run, path.stem, tflite, attempt, parity)
+            save_bundle(manifest, tflite, path)
+            return manifest
+        failure = (
+            f"As {attempt} the model loses {parity.loss_mgdl:.2f} mg/dL of RMSE, "
+            f"and at most {LARGEST_LOSS_MGDL} is allowed."
+        )
+        if not quantization:
+            report(f"{failure} Falling back to a wider type.")
+    raise ParityError(f"{failure} Nothing was written.")
+
+
+def _convert(run: Run, quantization: str) -> tuple[bytes, Parity]:
+    from ._quantize import to_tflite, without_bias
+
     tflite = to_tflite(run.network, quantization, run.calibration)
     parity = measure_parity(run, tflite)
-    if not parity.holds:
-        raise ParityError(
-            f"As {quantization} the model loses {parity.loss_mgdl:.2f} mg/dL of RMSE, and at most "
-            f"{LARGEST_LOSS_MGDL} is allowed. Nothing was written. Try --quantize float16."
-        )
-    manifest = _manifest(run, path.stem, tflite, quantization, parity)
-    save_bundle(manifest, tflite, path)
-    return manifest
+    if quantization == "int8" and not parity.holds:
+        corrected = without_bias(run.network, tflite, run.calibration)
+        tflite = to_tflite(corrected, quantization, run.calibration)
+        parity = measure_parity(run, tflite)
+    return tflite, parity
 
 
 def save_bundle(manifest: Mapping[str, Any], tflite: bytes, path: Path) -> None:

@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> None:
         past, unit, zone = recording.past, recording.unit, recording.timezone
     else:
         past, unit = Past(simulated_evening()), Unit.parse(arguments.units or "mg/dL")
-    player = Player(past, model, alert_settings(arguments, unit))
+    player = Player(past, model, alert_settings(arguments, unit, zone))
     pace = _Pace(0 if arguments.fast else _PLAYING_TIME_S / len(past.glucose_mgdl))
     if arguments.json:
         asyncio.run(player.play(_print_json, pace.pause))

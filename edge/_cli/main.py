@@ -13,7 +13,12 @@ from firmware_bridge import GlucastError
 _DEVICE_COMMANDS = {
     "demo": "play a simulated evening through the whole chain",
     "replay": "run a recording through the forecasts and alerts",
+    "scan": "list the Bluetooth sensors in range",
+    "pair": "bond with a Bluetooth sensor",
+    "unpair": "forget a Bluetooth sensor",
     "run": "the daemon: read a sensor, forecast, publish over MQTT",
+    "doctor": "check the radio, clock, broker, model and storage",
+    "service": "print a systemd unit for the daemon",
     "watch": "show a running daemon's chart and alerts",
 }
 # These come from the desktop packages, through the entry points `glucast.commands`.
@@ -21,6 +26,8 @@ _DESKTOP_COMMANDS = {
     "train": "train a network",
     "convert": "make a bundle from a trained network",
     "evaluate": "score bundles beside the baselines",
+    "report": "write a page on what Glucast would have done for you",
+    "personalize": "fine-tune a bundle on your own weeks",
 }
 _COMMANDS = _DEVICE_COMMANDS | _DESKTOP_COMMANDS
 _INTERRUPTED = 130
@@ -32,6 +39,8 @@ class _Parser(ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are tiny: more threads would only spin, and cost memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = _top_parser()
     chosen = parser.parse_args(argv)
     if chosen.version:

@@ -33,8 +33,3 @@ def add_model_argument(parser: ArgumentParser, default: str | None = "default") 
     parser.add_argument(
         "--model", metavar="M", default=default, help="a shipped model's name, or a .glucast file"
     )
-
-
-def add_broker_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--broker", metavar="URL", help="mqtt://HOST:PORT, or mqtts:// for TLS")
-    parser.add_argument("--name", help="the person's name in the topics: glucast/NAME/...")

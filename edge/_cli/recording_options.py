@@ -1,6 +1,7 @@
 """Arguments for the subcommands that read a recording and replay it."""
 
 from argparse import ArgumentParser, Namespace
+from datetime import UTC, tzinfo
 from pathlib import Path
 
 from edge.core import Sensitivity, Settings, Unit
@@ -18,7 +19,7 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
     group.add_argument("--date-order", choices=("dmy", "mdy"))
 
 
-def add_alert_arguments(parser: ArgumentParser) -> None:
+def add_alert_arguments(parser: ArgumentParser, limits_in: str = "in the file's unit") -> None:
     group = parser.add_argument_group("alerts")
     group.add_argument(
         "--setting",
@@ -27,7 +28,10 @@ def add_alert_arguments(parser: ArgumentParser) -> None:
         help="how readily to warn",
     )
     for limit in ("low", "high"):
-        group.add_argument(f"--{limit}", type=float, metavar="LIMIT", help="in the file's unit")
+        group.add_argument(f"--{limit}", type=float, metavar="LIMIT", help=limits_in)
+    group.add_argument(
+        "--no-adaptation", action="store_true", help="do not let the model learn its wearer"
+    )
 
 
 def read_options(arguments: Namespace) -> ReadOptions:
@@ -40,7 +44,7 @@ def read_and_describe(path: Path, arguments: Namespace) -> Recording:
     return recording
 
 
-def alert_settings(arguments: Namespace, unit: Unit) -> Settings:
+def alert_settings(arguments: Namespace, unit: Unit, timezone: tzinfo = UTC) -> Settings:
     defaults, setting = Settings(), Sensitivity(arguments.setting)
     return Settings(
         unit=unit,
@@ -48,4 +52,6 @@ def alert_settings(arguments: Namespace, unit: Unit) -> Settings:
         high_mgdl=defaults.high_mgdl if arguments.high is None else unit.to_mgdl(arguments.high),
         low_soon=setting,
         high_soon=setting,
+        adapt=not arguments.no_adaptation,
+        timezone=timezone,
     )

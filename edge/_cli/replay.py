@@ -35,7 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     model = load_bundle(arguments.model).model
     recording = read_and_describe(arguments.file, arguments)
-    messages = replay(recording.past, model, alert_settings(arguments, recording.unit))
+    messages = replay(
+        recording.past, model, alert_settings(arguments, recording.unit, recording.timezone)
+    )
     if arguments.json:
         sys.stdout.writelines(json.dumps(message) + "\n" for message in messages)
     else:

@@ -3,44 +3,50 @@
 import asyncio
 import logging
 import signal
-import time
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 
-from edge.bundle import load_bundle
-from edge.core import Settings
+from edge.bundle import BundleError, UnknownModelError, load_bundle
+from edge.core import Model
 from firmware_bridge import GlucastError
-from firmware_bridge.ble import Collector
 
 from .._daemon.daemon import Daemon
-from .._mqtt.broker import Broker
-from .._mqtt.topics import DEFAULT_NAME, Topics
-from .options import add_broker_arguments, add_model_argument
+from .._storage.folder import sole_use
+from .._storage.store import Store
+from .daemon_options import add_daemon_arguments, config_from
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--source", metavar="SRC", required=True, help="ble:ADDRESS")
-    add_broker_arguments(parser)
-    add_model_argument(parser)
+    add_daemon_arguments(parser)
 
 
 def run(arguments: Namespace) -> None:
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
-    if not arguments.source.startswith("ble:"):
-        raise GlucastError("The source must be written ble:ADDRESS.")
-    asyncio.run(_serve(arguments))
+    config = config_from(arguments)
+    if config.source is None:
+        raise GlucastError("Name a source: --source SRC, or `url` under [source] in --config FILE.")
+    model = _model_or_its_fault(config.model)
+    with sole_use(config.database):
+        _log.info("Publishing under %s. Glucast is not a medical device.", config.topics.of("#"))
+        asyncio.run(_serve(Daemon(config, model, config.source.new_source, Store(config.database))))
 
 
-async def _serve(arguments: Namespace) -> None:
-    daemon = Daemon(
-        settings=Settings(),
-        model=load_bundle(arguments.model).model,
-        source=Collector(arguments.source.removeprefix("ble:")),
-        broker=Broker.from_url(arguments.broker) if arguments.broker else Broker(),
-        topics=Topics(arguments.name or DEFAULT_NAME),
-        now_s=time.time,
-    )
+def _model_or_its_fault(name: str) -> Model | BundleError:
+    """A misspelt name is a mistake to fix now. A broken file must not silence measured lows."""
+    try:
+        return load_bundle(name).model
+    except UnknownModelError:
+        raise
+    except BundleError as error:
+        _log.warning("%s Running without forecasts.", error)
+        return error
+
+
+async def _serve(daemon: Daemon) -> None:
     running = asyncio.create_task(daemon.run())
-    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, running.cancel)
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(stop, running.cancel)
     with suppress(asyncio.CancelledError):
         await running

@@ -1,25 +1,34 @@
-"""Joins a source, the core and a broker."""
+"""Joins a source, the core, the store and a broker."""
 
 import asyncio
 import logging
+import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from edge.core import HOUR_S, Core, Message, Model, Settings, format_time
+from edge.bundle import BundleError
+from edge.core import DAY_S, Core, Message, Model, parse_time
+from edge.core._intake import FRESH_S
 from firmware_bridge import Delivery, Source, SourceStatus
 
-from .._mqtt.broker import Broker
 from .._mqtt.connection import Packet
 from .._mqtt.outbox import Outbox
 from .._mqtt.publisher import Publisher
-from .._mqtt.topics import Topics
-from . import commands
+from .._storage.store import Store
+from . import systemd
+from .clock import Clock, ClockWatch
+from .config import Config
+from .handlers import Handlers
+from .keeper import Keeper
 
 _log = logging.getLogger(__name__)
 
-_LONGEST_WAIT_S = 30.0
-_HISTORY_HOURS = 6
+_SOURCE_RESTART_S = 30
+_BIRTH_DELAY_S = (1.0, 3.0)
+
+NewSource = Callable[[Callable[[], float], Mapping[str, Any] | None], Source]
+"""Makes the source, given the clock and the stored cursor."""
 
 
 class Daemon:
@@ -27,69 +36,136 @@ class Daemon:
 
     def __init__(
         self,
-        *,
-        settings: Settings,
-        model: Model | None,
-        source: Source,
-        broker: Broker,
-        topics: Topics,
-        now_s: Callable[[], float],
+        config: Config,
+        model: Model | BundleError,
+        new_source: NewSource,
+        store: Store,
+        clock: Clock | None = None,
     ) -> None:
-        self.now_s = now_s
-        self.core = Core(settings, model, now_s())
-        self._source = source
+        self._new_source = new_source
+        self._home_assistant = config.home_assistant
+        self._clock = ClockWatch(clock or Clock())
+        now_s, _ = self._clock.read()
+        self.core = Core(config.settings, model if isinstance(model, Model) else None, now_s)
         self._outbox = Outbox()
-        self.publisher = Publisher(broker, topics, self._outbox, self)
+        self.publisher = Publisher(
+            config.broker, config.topics, self._outbox, self, config.home_assistant
+        )
+        self.keeper = Keeper(store, self.core, self._outbox, self._report)
+        self._handlers = Handlers(self)
         self._changed = asyncio.Event()
-        self._forecast: Message | None = None
+        self._corruption_reported_s = now_s - DAY_S
+        self._birth_timer: asyncio.TimerHandle | None = None
+        self.latest: dict[str, Message] = {}
+        """The newest reading and forecast that were sent."""
+        self.keeper.restore(store.open())
+        if len(glucose := self.core.past.glucose_mgdl):
+            self._clock.compare_with_history(float(glucose.times_s[-1]))
+        broken = f"{model} No forecasts; measured alerts still work."
+        self._report("model", broken if isinstance(model, BundleError) else None)
 
     async def run(self) -> None:
         """Until cancelled."""
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self.publisher.run())
-            tasks.create_task(self._source.run(self.on_source_event))
+            for part in (self.keeper.run(), self.publisher.run(), self._follow_source()):
+                tasks.create_task(part)
+            systemd.notify("READY=1")
+            longest_wait_s = systemd.longest_silence_s()
             while True:
                 self.tick()
+                systemd.notify("WATCHDOG=1")
                 self._changed.clear()
-                wait_s = min(self.core.next_tick_s() - self.now_s(), _LONGEST_WAIT_S)
+                wait_s = min(self.core.next_tick_s() - self.now_s(), longest_wait_s)
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._changed.wait(), wait_s)
+                    async with asyncio.timeout(wait_s):
+                        await self._changed.wait()
+
+    def now_s(self) -> float:
+        """Whoever asks first after a jump moves the timers with it."""
+        now_s, jump_s = self._clock.read()
+        if jump_s:
+            _log.warning("The clock jumped by %+.0f s", jump_s)
+            self.core.clock_jumped(jump_s)
+            self._outbox.shift_time(jump_s)
+            self.latest.clear()
+            self._changed.set()
+        return now_s
 
     def tick(self) -> None:
-        self._send(self.core.tick(self.now_s()))
+        now_s = self.now_s()
+        self._report("clock", self._clock.problem(now_s))
+        if abs(now_s - self._corruption_reported_s) >= DAY_S:
+            self._report("corrupt_database", None)
 
     def on_source_event(self, event: Delivery | SourceStatus) -> None:
-        if isinstance(event, Delivery):
-            self._send(self.core.receive(event.readings, self.now_s(), event.treatments))
-        else:
+        now_s = self.now_s()
+        if isinstance(event, SourceStatus):
             _log.info("Source: %s", event.detail)
-            self._send(self.core.report_source(event, self.now_s()))
+            self.send(self.core.report_source(event, now_s))
+        else:
+            if event.redated_by_s:
+                self.core.redate_history(event.redated_by_s)
+                self.keeper.note_redating(self.core.past, event.redated_by_s)
+            self.send(self.core.receive(event.readings, now_s, event.treatments))
+            self.keeper.note_treatments(event.treatments)
+            if event.cursor is not None:
+                self.keeper.set_document("cursor", event.cursor)
+            self._report("source", None)
         self._changed.set()
 
     def on_connected(self) -> None:
-        self._send([self.core.state(self.now_s())])
+        self.send([self.core.state(self.now_s())])
 
     def on_packet(self, packet: Packet) -> None:
-        if not packet.retain:  # a retained command would run again at every reconnection
-            name, handlers = packet.topic.rpartition("/")[2], {"history": self._history}
-            self._send([commands.answer(name, packet.payload, handlers, self.now_s())])
+        if packet.retain:
+            return  # a retained command would run again at every reconnection
+        if self._home_assistant and packet.topic == self._home_assistant.birth_topic:
+            if packet.payload == b"online":
+                # It subscribes a moment after saying so.
+                if self._birth_timer:
+                    self._birth_timer.cancel()
+                delay_s = random.uniform(*_BIRTH_DELAY_S)
+                self._birth_timer = asyncio.get_running_loop().call_later(delay_s, self._resend)
+        else:
+            self.send([self._handlers.answer(packet.topic.rpartition("/")[2], packet.payload)])
+            self._changed.set()
 
-    def on_delivered(self, entries: Sequence[tuple[int, Message]], late_alerts: bool) -> None:
-        pass
+    def on_delivered(self, messages: Sequence[Message], backlog_ended: bool) -> None:
+        self.keeper.note_delivered(messages)
+        if backlog_ended:
+            self.send(self.core.repeat_standing(self.now_s()))
 
-    def _history(self, request: commands.Request) -> Mapping[str, Any]:
-        commands.only(request)
-        since_s = self.now_s() - _HISTORY_HOURS * HOUR_S
-        glucose = self.core.past.glucose_mgdl.between(since_s, float("inf"))
-        pairs = zip(glucose.times_s.tolist(), glucose.values.tolist(), strict=True)
-        readings = [{"time": format_time(time_s), "mgdl": mgdl} for time_s, mgdl in pairs]
-        return {"readings": readings, "forecast": self._forecast}
+    def send(self, messages: Sequence[Message]) -> None:
+        self.keeper.note_messages(messages)
+        self._publish(messages)
 
-    def _send(self, messages: Iterable[Message]) -> None:
+    def _publish(self, messages: Iterable[Message]) -> None:
         for message in messages:
             if message["type"] == "alert":
                 _log.info("Alert %s: %s", message["state"], message["kind"])
-            elif message["type"] == "forecast":
-                self._forecast = message
+            elif message["type"] in ("reading", "forecast") and not message.get("backfill"):
+                self.latest[message["type"]] = message
             self._outbox.add(message)
             self.publisher.wake()
+
+    def _resend(self) -> None:
+        now_s = self.now_s()
+        self._publish([m for m in self.latest.values() if now_s - parse_time(m["time"]) <= FRESH_S])
+
+    def _report(self, cause: str, text: str | None) -> None:
+        now_s = self.now_s()
+        if cause == "corrupt_database" and text:
+            self._corruption_reported_s = now_s
+        self.send(self.core.report_problem(cause, text, now_s))
+
+    async def _follow_source(self) -> None:
+        while True:
+            try:
+                source = self._new_source(self.now_s, self.keeper.document("cursor"))
+                await source.run(self.on_source_event)
+            except Exception as error:  # sources retry by themselves, so this is a bug
+                _log.exception("The source stopped")
+                self._report(
+                    "source", f"The source stopped ({type(error).__name__}); restarting it."
+                )
+            await asyncio.sleep(_SOURCE_RESTART_S)

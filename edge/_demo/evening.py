@@ -1,4 +1,4 @@
-"""An invented evening: dinner, a slow slide into a low, and the recovery."""
+"""An invented evening: dinner, a slide into a low, and the recovery."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from edge.core import STEP_S, Series, parse_time
 _START_S = parse_time("2026-01-15T17:00:00Z")
 # Minutes after the start, and mg/dL.
 _OUTLINE = {
-    0: 124, 60: 118, 110: 122, 150: 178, 185: 192, 225: 160, 255: 118,
-    280: 86, 300: 67, 320: 57, 335: 60, 360: 92, 390: 118, 410: 122,
+    0: 124, 60: 118, 110: 122, 150: 178, 185: 192, 225: 165, 255: 120,
+    280: 80, 300: 60, 320: 56, 335: 60, 360: 92, 390: 118, 410: 122,
 }  # fmt: skip
 
 

@@ -1,8 +1,11 @@
 """Plays a trace through the virtual sensor, bleak, the daemon, a broker and a subscriber."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from edge.core import DAY_S, Message, Model, Past, Settings
 from edge.replay import _arrivals
@@ -10,8 +13,11 @@ from firmware_bridge import Delivery, Emit, GlucastError, Reading, SourceStatus,
 from firmware_bridge.ble import Collector
 from firmware_bridge.virtual import VirtualSensor
 
+from .._daemon.clock import Clock
+from .._daemon.config import Config
 from .._daemon.daemon import Daemon
 from .._mqtt.topics import Topics
+from .._storage.store import Store
 from .._watch.picture import Picture
 from .._watch.screens import Show
 from .._watch.subscriber import Subscriber
@@ -19,6 +25,8 @@ from .embedded_broker import embedded_broker
 
 _LONGEST_TRACE_DAYS = 45  # a record's offset is 16 bits of minutes
 _STEP_TIMEOUT_S = 60
+
+Pause = Callable[[Reading], Awaitable[None]]
 
 
 @dataclass
@@ -66,7 +74,11 @@ class Player:
         self.picture = Picture()
         self._heard_the_end = asyncio.Event()
 
-    async def play(self, show: Show, pause: Callable[[Reading], Awaitable[None]]) -> None:
+    async def play(self, show: Show, pause: Pause) -> None:
+        with TemporaryDirectory() as state_dir:
+            await self._play(show, pause, state_dir)
+
+    async def _play(self, show: Show, pause: Pause, state_dir: str) -> None:
         def on_message(message: Message | None) -> None:
             if message and message["type"] == "response":
                 self._heard_the_end.set()
@@ -80,12 +92,11 @@ class Player:
         ):
             source = _WatchedSource(Collector(sensor.address, now_s=self.clock, radio=sensor.radio))
             daemon = Daemon(
-                settings=self._settings,
-                model=self._model,
-                source=source,
-                broker=broker,
-                topics=topics,
-                now_s=self.clock,
+                Config(topics=topics, settings=self._settings, broker=broker),
+                self._model,
+                lambda _now_s, _cursor: source,
+                Store(Path(state_dir, "demo.sqlite3")),
+                Clock(self.clock, self.clock, earliest_real_s=-math.inf),
             )
             subscriber = Subscriber(broker, topics, self.picture, on_message)
             tasks = [asyncio.create_task(subscriber.run())]

@@ -28,6 +28,10 @@ class BrokerError(GlucastError):
     """The broker cannot be reached, refuses us, or went away."""
 
 
+class RefusedError(BrokerError):
+    """The broker answered, and said no."""
+
+
 @dataclass(frozen=True, slots=True)
 class Packet:
     topic: str
@@ -70,7 +74,8 @@ class Connection:
         """Raises BrokerError when the connection ends."""
         while self._lost is None:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._ended.wait(), _THREAD_CHECK_S)
+                async with asyncio.timeout(_THREAD_CHECK_S):
+                    await self._ended.wait()
             if self._client._thread is None:  # paho's thread can die without a callback
                 self._end("was lost")
         raise BrokerError(f"The broker at {self._broker} {self._lost}.")
@@ -106,7 +111,8 @@ class Connection:
         client.disconnect()
         if client._thread:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._ended.wait(), 1)
+                async with asyncio.timeout(1):
+                    await self._ended.wait()
         # The callbacks hold this object; without them paho closes its sockets at once.
         client.on_connect = client.on_subscribe = client.on_publish = None
         client.on_disconnect = client.on_message = None
@@ -122,7 +128,8 @@ class Connection:
             if not answer.done():
                 await asyncio.wait([answer], timeout=_ANSWER_TIMEOUT_S)
             if problem := answer.result() if answer.done() else "does not answer":
-                raise BrokerError(f"The broker at {self._broker} {problem}.")
+                failure = RefusedError if problem.startswith("refused") else BrokerError
+                raise failure(f"The broker at {self._broker} {problem}.")
 
     def _soon(self, callback: Callable[..., None], *arguments: Any) -> None:
         with suppress(RuntimeError):  # the loop has closed

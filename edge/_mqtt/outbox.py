@@ -1,9 +1,9 @@
 """Messages that the broker has not acknowledged yet."""
 
-from collections.abc import Iterable
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, count, islice
 
-from edge.core import Message, parse_time
+from edge.core import Message, format_time, parse_time
 from edge.core._alerts.texts import duration
 from edge.core._intake import FRESH_S
 
@@ -15,21 +15,22 @@ _ONLY_NEWEST_COUNTS = ("forecast", "state")
 
 
 class Outbox:
-    """Numbered in order. When it is full the oldest go, and readings never push out alerts."""
+    """In order. When it is full the oldest go, and readings never push out alerts."""
 
     def __init__(self) -> None:
         self._alerts: dict[int, Message] = {}
         self._others: dict[int, Message] = {}
         self._newest_of: dict[str, int] = {}
-        self.last_number = 0
+        self._numbers = count(1)
 
     def __len__(self) -> int:
         return len(self._alerts) + len(self._others)
 
-    def add(self, message: Message, number: int | None = None) -> int:
-        number = self.last_number + 1 if number is None else number
-        self.last_number = max(self.last_number, number)
-        kind = message["type"]
+    def __iter__(self) -> Iterator[Message]:
+        return chain(self._alerts.values(), self._others.values())
+
+    def add(self, message: Message) -> None:
+        number, kind = next(self._numbers), message["type"]
         if kind in _ONLY_NEWEST_COUNTS:
             self._others.pop(self._newest_of.get(kind, 0), None)
             self._newest_of[kind] = number
@@ -39,7 +40,12 @@ class Outbox:
         queue[number] = message
         if len(queue) > most:
             del queue[next(iter(queue))]
-        return number
+
+    def shift_time(self, by_s: float) -> None:
+        """After a clock jump, waiting alerts keep their true age. Ids stay as they were."""
+        for number, alert in self._alerts.items():
+            times = {key: format_time(parse_time(alert[key]) + by_s) for key in ("time", "since")}
+            self._alerts[number] = alert | times
 
     def next_batch(self) -> list[tuple[int, Message]]:
         """In order, except that no alert waits behind a long backfill."""
@@ -67,4 +73,4 @@ def as_of(message: Message, now_s: float) -> Message | None:
         }
     if message["type"] == "reading" and age_s > FRESH_S:
         return message | {"backfill": True}
-    return None if message["type"] == "forecast" and age_s > FRESH_S else message
+    return None if message["type"] in ("forecast", "response") and age_s > FRESH_S else message

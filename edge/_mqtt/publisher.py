@@ -11,7 +11,8 @@ from edge.core import Message
 from firmware_bridge import GlucastError
 
 from .broker import Broker
-from .connection import Connection, Packet, connect
+from .connection import Connection, Packet, RefusedError, connect
+from .home_assistant import HomeAssistant
 from .outbox import Outbox, as_of
 from .topics import OFFLINE, ONLINE, Topics
 
@@ -28,16 +29,26 @@ class Client(Protocol):
     def now_s(self) -> float: ...
     def on_connected(self) -> None: ...
     def on_packet(self, packet: Packet) -> None: ...
-    def on_delivered(self, entries: Sequence[tuple[int, Message]], late_alerts: bool) -> None: ...
+    def on_delivered(self, messages: Sequence[Message], backlog_ended: bool) -> None: ...
 
 
 class Publisher:
-    def __init__(self, broker: Broker, topics: Topics, outbox: Outbox, client: Client) -> None:
+    def __init__(
+        self,
+        broker: Broker,
+        topics: Topics,
+        outbox: Outbox,
+        client: Client,
+        home_assistant: HomeAssistant | None,
+    ) -> None:
         self._broker = broker
         self._topics = topics
         self._outbox = outbox
         self._client = client
+        self._home_assistant = home_assistant
+        self._in_backlog = False
         self._work = asyncio.Event()
+        self.connected = False
         self.idle = asyncio.Event()
         """Set while connected with nothing left to send."""
 
@@ -53,10 +64,10 @@ class Publisher:
                 async with connect(
                     self._broker, self._client.on_packet, self._availability(OFFLINE)
                 ) as connection:
-                    await connection.subscribe([self._topics.of("command/+")])
-                    await connection.publish([self._availability(ONLINE)])
+                    await self._introduce(connection)
                     _log.info("Connected to the broker at %s", self._broker)
                     retry_s, last_problem = _FIRST_RETRY_S, ""
+                    self.connected = True
                     self._client.on_connected()
                     await self._serve(connection)
             except Exception as error:  # nothing may end the loop that delivers alerts
@@ -64,9 +75,21 @@ class Publisher:
                     unexpected = not isinstance(error, GlucastError)
                     _log.warning("%s Alerts wait until it is back.", error, exc_info=unexpected)
                 last_problem = str(error)
+            self.connected = False
             self.idle.clear()
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+
+    async def _introduce(self, connection: Connection) -> None:
+        topics, packets = [self._topics.of("command/+")], [self._availability(ONLINE)]
+        if self._home_assistant:
+            topics.append(self._home_assistant.birth_topic)
+            packets.insert(0, self._home_assistant.discovery())
+        try:
+            await connection.subscribe(topics)
+        except RefusedError:  # alerts matter more than commands
+            _log.warning("The broker refused a subscription to one of: %s", ", ".join(topics))
+        await connection.publish(packets)
 
     async def _serve(self, connection: Connection) -> None:
         lost = asyncio.create_task(connection.wait_until_lost())
@@ -82,7 +105,8 @@ class Publisher:
         except asyncio.CancelledError:
             with suppress(GlucastError, TimeoutError):
                 farewell = connection.publish([self._availability(OFFLINE)])
-                await asyncio.wait_for(farewell, _FAREWELL_S)
+                async with asyncio.timeout(_FAREWELL_S):
+                    await farewell
             raise
         finally:
             if not lost.cancel():
@@ -93,7 +117,10 @@ class Publisher:
         messages = [current for _, message in entries if (current := as_of(message, now_s))]
         await connection.publish(self._packet(message) for message in messages)
         self._outbox.remove(number for number, _ in entries)
-        self._client.on_delivered(entries, any(message.get("late") for message in messages))
+        self._in_backlog |= any(message.get("late") for message in messages)
+        backlog_ended = self._in_backlog and not self._outbox.has_alerts()
+        self._in_backlog &= not backlog_ended
+        self._client.on_delivered([message for _, message in entries], backlog_ended)
 
     def _packet(self, message: Message) -> Packet:
         kind = message["type"]

@@ -13,7 +13,7 @@ import numpy as np
 
 from edge.core import Model
 
-from ._errors import BundleError
+from ._errors import BundleError, UnknownModelError
 from ._interpreter import TfliteNetwork
 from ._manifest import FORMAT_VERSION, spec_from_json
 
@@ -68,10 +68,11 @@ def open_model(manifest: Mapping[str, Any], tflite: bytes) -> Model:
     network = TfliteNetwork(tflite, list(manifest["outputs"]))
     example = manifest["known_answer"]
     inputs = spec.scaling.apply(np.array([example["inputs"]], dtype=np.float32))
-    curve = spec.curve_mgdl(float(example["newest_mgdl"]), network(inputs))
+    outputs = network(inputs)
+    curve = spec.curve_mgdl(float(example["newest_mgdl"]), outputs)
     if not np.abs(curve - np.array(example["mgdl"])).max() <= example["tolerance_mgdl"]:
         raise ValueError("the model gives the wrong answer to its own example")
-    return Model(str(manifest["name"]), checksum, spec, network)
+    return Model(str(manifest["name"]), checksum, spec, network, len(outputs.get("hidden", ())))
 
 
 def _locate(name_or_path: str | Path) -> Path:
@@ -79,7 +80,7 @@ def _locate(name_or_path: str | Path) -> Path:
         return _SHIPPED / f"{name_or_path}{SUFFIX}"
     path = Path(name_or_path)
     if not path.exists() and len(path.parts) <= 1 and not path.suffix:
-        raise BundleError(
+        raise UnknownModelError(
             f"There is no model named {str(name_or_path)!r}. Use {', '.join(shipped_names())}, "
             f"or the path of a {SUFFIX} file."
         )

@@ -1,6 +1,8 @@
 """The core: readings and the time go in, messages come out."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from firmware_bridge import GlucastError, Reading, SourceStatus, Treatment
@@ -14,6 +16,7 @@ from ._alerts.texts import duration
 from ._forecaster import Forecast, Forecaster
 from ._history import History
 from ._intake import ALLOWED_SKEW_S, FRESH_S, Arrival, take_in
+from ._learner import Learner
 from ._messages import Message, forecast_message, message, reading_message
 from ._model import Model
 from ._series import Past
@@ -23,6 +26,8 @@ _WATCH_KINDS = ("no_data", "sensor", "degraded")
 _MEASURED_LOWS = ("urgent_low", "low")
 # A low repeats between readings too, but late enough for a punctual reading to come first.
 _READING_GRACE_S = 60
+# After a long time switched off, the source gets this long to deliver before `no_data` sounds.
+_START_UP_GRACE_S = 120
 
 
 class Core:
@@ -40,7 +45,7 @@ class Core:
         self._measured = MeasuredAlerts(settings, self._board)
         self._expected = ExpectedAlerts(settings, self._board)
         self._now_s = now_s
-        self._silent_since_s = now_s
+        self._started_s = self._silent_since_s = now_s
         self._judged: Reading | None = None  # dated when it was last known to be true
         self._future: tuple[Reading, float] | None = None  # and when it was first seen
         self._no_forecast_reason: str | None = "waiting for a reading" if model else "no model"
@@ -120,6 +125,55 @@ class Core:
         """What a late subscriber needs."""
         return message("state", now_s, **self._describe())
 
+    def repeat_standing(self, now_s: float) -> list[Message]:
+        """Sound again what still holds, for when the last sounding may not have been heard."""
+        kinds = [kind for kind in KINDS if kind in _WATCH_KINDS or self._is_fresh(now_s)]
+        for kind in kinds:
+            self._board.make_due(kind)
+        return self._finish(kinds, now_s)
+
+    def reset_adaptation(self, now_s: float) -> None:
+        if self._learner is None:
+            raise GlucastError("Adaptation is not running, so there is nothing to reset.")
+        self._learner.reset(now_s)
+
+    def clock_jumped(self, by_s: float) -> None:
+        """The clock was set: waits and snoozes keep the length that they had."""
+        self._board.shift_time(by_s)
+        self._now_s += by_s
+        self._silent_since_s += by_s
+        self._started_s += by_s
+        if self._judged:
+            self._judged = replace(self._judged, time_s=self._judged.time_s + by_s)
+        self._future = None
+
+    def redate_history(self, by_s: float) -> None:
+        """The source has found that history lies this far from where the clock now puts it."""
+        self._history.replace(self._history.past().shifted(by_s))
+        self._past_changed(-math.inf)
+        if self._learner:
+            self._learner.learned_until_s += by_s
+
+    def _remember(
+        self, past: Past, alerts: Mapping[str, Any] | None, learned: bytes | None
+    ) -> None:
+        """Carry on from what an earlier run stored."""
+        self._history.replace(past)
+        if self._learner and learned:
+            self._learner.restore(learned)
+        if alerts:
+            self._board.restore(alerts, self._now_s)
+            self._silent_since_s = min(float(alerts["silent_since_s"]), self._now_s)
+        if (newest := self._history.newest()) and newest.time_s <= self._now_s + ALLOWED_SKEW_S:
+            self._judged = newest
+
+    def _alert_memory(self) -> dict[str, Any]:
+        return self._board.save() | {"silent_since_s": self._silent_since_s}
+
+    @property
+    def _learner(self) -> Learner | None:
+        return self._forecaster.learner if self._forecaster else None
+
     def _past_changed(self, time_s: float) -> None:
         if self._forecaster:
             self._forecaster.features.past_changed(time_s)
@@ -179,18 +233,22 @@ class Core:
     def _is_fresh(self, now_s: float) -> bool:
         return self._judged is not None and now_s - self._judged.time_s <= FRESH_S
 
+    def _has_heard(self) -> bool:
+        return self._judged is not None and self._judged.time_s >= self._started_s - FRESH_S
+
     def _low_repeat_s(self) -> float:
         return self._board.next_due_s(_MEASURED_LOWS) + _READING_GRACE_S
 
     def _no_data_s(self) -> float:
-        return self._silent_since_s + 60 * self._settings.no_data_min
+        due_s = self._silent_since_s + 60 * self._settings.no_data_min
+        return max(due_s, self._started_s + _START_UP_GRACE_S)
 
     def _finish(self, kinds: Iterable[str], now_s: float) -> list[Message]:
         """Sound what is due of these kinds, and add `state` if it changed."""
         self._now_s = now_s
         self._board.expire_snoozes(now_s)
-        silent = now_s >= self._no_data_s()
-        if silent and (not self._board.stands("no_data") or self._no_data_is_due(now_s)):
+        standing = self._board.stands("no_data")
+        if self._no_data_is_due(now_s) if standing else now_s >= self._no_data_s():
             self._hold_no_data(now_s)
         messages = self._board.sound(kinds, now_s)
         if any(alert["kind"] == "no_data" for alert in messages):
@@ -208,16 +266,22 @@ class Core:
         silent_s = now_s - self._silent_since_s
         watchkeeping.hold_no_data(self._board, self._settings, self._judged, silent_s, now_s)
 
+    def _adaptation_status(self) -> str:
+        if self._learner is None:
+            return "off"
+        return "on" if self._learner.adaptation.helps else "fallen back"
+
     def _describe(self) -> dict[str, Any]:
         settings, stale = self._settings, self._board.stands("no_data")
         reason = "no fresh reading" if stale and self._forecaster else self._no_forecast_reason
         return {
             **self._board.describe(),
             "health": {
-                "data": "stale" if stale else "fresh" if self._judged else "waiting",
+                "data": "stale" if stale else "fresh" if self._has_heard() else "waiting",
                 "forecasting": reason is None,
                 "no_forecast_reason": reason,
                 "model": self._forecaster.model.name if self._forecaster else None,
+                "adaptation": self._adaptation_status(),
                 "source": self._source,
             },
             "unit": str(settings.unit),

@@ -4,8 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmware_bridge import HIGH_MGDL
+
+from ._adaptation import basis
+from ._learner import Learner
 from ._model import Model, margins, risk_selector, to_sensor_range
-from ._series import Past
+from ._series import Floats, Past
 from ._settings import Settings
 from .features import FeatureBuilder, has_history
 
@@ -28,6 +32,7 @@ class Forecaster:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model = model
         self.features = FeatureBuilder(model.spec.features, settings.timezone)
+        self.learner = Learner(model, self.features) if settings.adapt else None
         self._limits_mgdl = settings.low_mgdl, settings.high_mgdl
         self._risk_selector = risk_selector(*self._limits_mgdl)
 
@@ -36,10 +41,21 @@ class Forecaster:
         spec, times_s = self.model.spec, past.glucose_mgdl.times_s
         if not has_history(times_s, len(times_s) - 1):
             return None
+        if self.learner:
+            self.learner.catch_up(past)
         inputs = spec.scaling.apply(self.features.build(past, times_s[-1:]))
-        outputs = self.model.run(inputs)
-        curve = spec.curve_mgdl(round(float(past.glucose_mgdl.values[-1])), outputs)
-        below, above = spec.band_reach_mgdl(curve, outputs)
+        outputs = dict(self.model.run(inputs))
+        band_factors: Floats | float = 1.0
+        if self.learner:
+            adaptation = self.learner.adaptation
+            correction = adaptation.correction(basis(inputs[0], outputs.get("hidden")))
+            outputs["change"], band_factors = (
+                outputs["change"] + correction,
+                adaptation.band_factors,
+            )
+        newest_mgdl = min(round(float(past.glucose_mgdl.values[-1])), HIGH_MGDL)
+        curve = spec.curve_mgdl(newest_mgdl, outputs)
+        below, above = spec.band_reach_mgdl(curve, outputs) * band_factors
         if "risk" in outputs:
             logits = (outputs["risk"] @ self._risk_selector).reshape(2, -1)
         else:

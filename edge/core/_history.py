@@ -49,6 +49,10 @@ class History:
         held = self._glucose.view()
         return Reading(float(held.times_s[-1]), float(held.values[-1])) if len(held) else None
 
+    def forget_after(self, time_s: float) -> None:
+        if self._glucose.newest_time_s() > time_s:
+            self.replace(self.past().between(-math.inf, time_s))
+
     def add_reading(self, reading: Reading) -> bool:
         """False if it was here already."""
         if self._glucose.near(reading.time_s, SAME_READING_S):

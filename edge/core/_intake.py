@@ -34,7 +34,10 @@ def take_in(history: History, readings: Iterable[Reading], now_s: float) -> Arri
         reading = Reading(raw.time_s, mgdl)
         if raw.time_s > now_s + ALLOWED_SKEW_S:
             arrival.future = reading
-        elif history.add_reading(reading):
+            continue
+        # History from before the clock went back would stay "newest", and silence every alert.
+        history.forget_after(now_s + 2 * ALLOWED_SKEW_S)
+        if history.add_reading(reading):
             trend = raw.trend_mgdl_per_min
             if trend is None or not abs(trend) <= _FASTEST_TREND_MGDL_PER_MIN:
                 trend = history.trend_mgdl_per_min(reading)

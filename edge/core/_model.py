@@ -68,6 +68,7 @@ class Model:
     identity: str
     spec: ModelSpec
     run: Callable[[Floats], Outputs]
+    hidden_width: int = 0
 
 
 def to_sensor_range(mgdl: Floats) -> Floats:

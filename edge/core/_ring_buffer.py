@@ -1,5 +1,7 @@
 """A fixed-size buffer ordered by the values' own times, whatever order they arrive in."""
 
+import math
+
 import numpy as np
 
 from ._series import Series
@@ -27,9 +29,12 @@ class RingBuffer:
         end = self._start + self._count
         return Series(self._times_s[self._start : end], self._values[self._start : end])
 
+    def newest_time_s(self) -> float:
+        return float(self._times_s[self._start + self._count - 1]) if self._count else -math.inf
+
     def near(self, time_s: float, within_s: float) -> list[float]:
         """The values stored at most `within_s` from a time."""
-        if not self._count or self._times_s[self._start + self._count - 1] < time_s - within_s:
+        if self.newest_time_s() < time_s - within_s:
             return []
         held = self.view()
         first = held.times_s.searchsorted(time_s - within_s)
@@ -38,8 +43,7 @@ class RingBuffer:
 
     def insert(self, time_s: float, value: float) -> None:
         """Add a value; when full, the oldest goes."""
-        end = self._start + self._count
-        if not self._count or time_s >= self._times_s[end - 1]:
+        if time_s >= self.newest_time_s():
             self._append(time_s, value)
             return
         held = self.view()

@@ -1,6 +1,6 @@
 """Values in time order: the form in which the core and training both hold the past."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -54,9 +54,22 @@ class Past:
         return Past(self.glucose_mgdl)
 
     def between(self, start_s: float, end_s: float) -> "Past":
+        return self._each(lambda series: series.between(start_s, end_s))
+
+    def shifted(self, by_s: float) -> "Past":
+        return self._each(lambda series: Series(series.times_s + by_s, series.values))
+
+    def _each(self, change: Callable[[Series], Series]) -> "Past":
         return Past(
-            self.glucose_mgdl.between(start_s, end_s),
-            self.bolus_u.between(start_s, end_s),
-            self.carbs_g.between(start_s, end_s),
-            self.basal_u_per_h.between(start_s, end_s),
+            *map(change, (self.glucose_mgdl, self.bolus_u, self.carbs_g, self.basal_u_per_h))
         )
+
+
+def readings_at(glucose: Series, times_s: Floats) -> Floats:
+    """The real reading nearest to each time, or NaN if none is within half a step."""
+    if not len(glucose):
+        return np.full(times_s.shape, np.nan)
+    midpoints_s = (glucose.times_s[1:] + glucose.times_s[:-1]) / 2
+    nearest = midpoints_s.searchsorted(times_s)
+    close = np.abs(glucose.times_s[nearest] - times_s) < STEP_S / 2
+    return np.where(close, glucose.values[nearest], np.nan)

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from edge.core import Past, Unit
 from edge.core._time import to_datetime
 from firmware_bridge import GlucastError
+
+from .._zones import zone_named
 
 DateOrder = Literal["dmy", "mdy"]
 
@@ -27,12 +28,7 @@ class ReadOptions:
 
     @classmethod
     def from_text(cls, timezone: str | None, unit: str | None, order: DateOrder | None) -> Self:
-        try:
-            zone = ZoneInfo(timezone) if timezone else None
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise GlucastError(
-                f"{timezone!r} is not a time zone. Use a name such as Europe/Paris."
-            ) from None
+        zone = zone_named(timezone) if timezone else None
         return cls(timezone=zone, unit=Unit.parse(unit) if unit else None, date_order=order)
 
 

@@ -31,8 +31,16 @@ def test_a_bad_quantization_is_refused_and_the_old_file_kept(run, tmp_path):
     path = tmp_path / "x.glucast"
     path.write_bytes(b"earlier")
     with pytest.raises(ParityError, match=r"at most 0\.3"):
-        write_bundle(replace(run, calibration=run.calibration * 0.01), path)
+        write_bundle(replace(run, calibration=run.calibration * 0.01), path, "int8")
     assert path.read_bytes() == b"earlier"
+
+
+def test_by_default_it_falls_back_to_a_wider_type_and_says_so(run, tmp_path):
+    said = []
+    badly_calibrated = replace(run, calibration=run.calibration * 0.01)
+    manifest = write_bundle(badly_calibrated, tmp_path / "x.glucast", report=said.append)
+    assert manifest["tflite"]["quantization"] == "dynamic"
+    assert "As int8 the model loses" in said[0]
 
 
 @pytest.mark.parametrize("name", shipped_names())

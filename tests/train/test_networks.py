@@ -11,7 +11,9 @@ from train._fitting.training import train_run
 from train._networks import NAMES, recipe_for
 from train._networks.parts import losses
 from train._networks.parts.layers import gradual_mask
+from train._networks.parts.zone_losses import zone_weighted_error
 from train.datasets import Person
+from train.metrics.grids import clarke_zones
 
 SOMEONE = [Person("own", "me", invented_past(days=2))]
 
@@ -88,3 +90,31 @@ def test_glimmers_loss_on_a_worked_example():
 def test_squared_error_is_scaled_by_step_and_skips_missing_readings():
     loss = losses.squared_error(window(100, 112, np.nan, 100), guessing(0, 99, 14))
     assert float(loss) == pytest.approx((2**2 + 1**2) / 2)
+
+
+def test_the_robust_loss_is_squared_and_then_linear():
+    loss = losses.robust_squared_error(window(100, 106, 140), guessing())
+    assert float(loss) == pytest.approx((1 + 1.5 * (2 * 4 - 1.5)) / 2)
+
+
+def test_the_band_loss_charges_nine_times_as_much_for_a_miss():
+    outputs = guessing() | {"band": tf.ones((1, 24))}
+    assert float(losses.band_error(window(100, 112), outputs)) == pytest.approx((0.3 + 0.9) / 2)
+
+
+def test_a_low_is_labelled_by_when_it_begins():
+    labels, known = losses.event_labels(window(90, 65, 80, 80, 80, 69, 65, 62, 75))
+    assert labels.numpy()[0, 0, :2].tolist() == [[0, 0, 0], [0, 1, 1]]
+    assert known.numpy()[0, 0, 0].tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize("base", ["mse", "mape"])
+def test_zone_weights_follow_the_clarke_grid(base):
+    truth, guess = np.random.default_rng(0).uniform(40, 400, (2, 150))
+    loss = zone_weighted_error(base, zone_b=2, zones_c_to_e=10, hazard_toll=7, softness_mgdl=1e-3)
+    measured = [
+        float(loss(window(100, t), guessing(g - 100))) for t, g in zip(truth, guess, strict=True)
+    ]
+    plain = ((guess - truth) / 6) ** 2 if base == "mse" else np.abs(guess - truth) / 6 * 150 / truth
+    weights = np.array([1, 2, 10, 10, 10])[clarke_zones(truth, guess)]
+    np.testing.assert_allclose(measured, weights * plain + 7 * (weights == 10), rtol=1e-3)

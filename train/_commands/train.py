@@ -8,14 +8,12 @@ from pathlib import Path
 from edge._cli.options import at_least, say
 
 from .._networks import NAMES, check_name, recipe_for
-from ..datasets import load_people
+from .people_options import add_data_arguments, everyone
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("network", metavar="MODEL", help=", ".join(NAMES))
-    parser.add_argument(
-        "data", metavar="DATA", type=Path, nargs="+", help="a data set's folder, or a person's file"
-    )
+    add_data_arguments(parser)
     parser.add_argument("--out", metavar="DIR", type=Path, required=True)
     parser.add_argument("--epochs", metavar="N", type=at_least(1), help="at most this many")
     parser.add_argument("--seed", metavar="N", type=at_least(0), default=0)
@@ -23,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     check_name(arguments.network)
-    people = load_people(arguments.data)
+    people = everyone(arguments)
     say(f"read {len(people)} {'person' if len(people) == 1 else 'people'}")
     # TensorFlow takes seconds to load, so mistakes in the arguments are found first.
     from convert._run import save_run

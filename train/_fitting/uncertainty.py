@@ -7,6 +7,8 @@ from scipy.special import expit
 from edge.core import HORIZON_STEPS, Floats
 from edge.core._model import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS, margins
 
+from .._networks.parts.losses import event_labels
+
 BAND_QUANTILES = (0.1, 0.9)
 # Where a person's data holds no lows, the fit stays at this: even odds when the curve touches.
 _PRIOR_LINE = np.array([0.0, -12.0])
@@ -22,24 +24,9 @@ def fit_band_ratios(curves_mgdl: Floats, mgdl: Floats) -> Floats:
     return np.array([np.minimum(edges[0], 1), np.maximum(edges[1], 1)], np.float32)
 
 
-def event_labels(mgdl: Floats) -> Floats:
-    """Whether three readings in a row beyond a limit begin within each period.
-
-    The shape is (window, low or high, limit, period); NaN where too many readings are missing.
-    """
-    future = mgdl[:, None, 1:]
-    lows, highs = np.array(RISK_LIMITS_MGDL)[:, :, None]
-    beyond = np.stack([future < lows, future > highs], axis=1)
-    begins = beyond[..., :-2] & beyond[..., 1:-1] & beyond[..., 2:]
-    labels = np.stack([begins[..., :n].any(-1) for n in RISK_WITHIN_STEPS], -1).astype(np.float32)
-    for period, steps in enumerate(RISK_WITHIN_STEPS):
-        labels[np.isnan(mgdl[:, 1 : steps + 3]).sum(1) > steps // 4, ..., period] = np.nan
-    return labels
-
-
 def fit_risk_lines(curves_mgdl: Floats, mgdl: Floats) -> Floats:
     """Logistic fits on the curve's margin, pooled over the limits that glucose is still inside."""
-    labels = event_labels(mgdl)
+    labels, judged = (part.numpy() for part in event_labels(mgdl))
     lows, highs = np.array(RISK_LIMITS_MGDL)
     by_limit = [margins(curves_mgdl, low, high) for low, high in zip(lows, highs, strict=True)]
     all_margins = np.stack(by_limit, axis=2)
@@ -47,7 +34,7 @@ def fit_risk_lines(curves_mgdl: Floats, mgdl: Floats) -> Floats:
     lines = np.empty((2, 2, len(RISK_WITHIN_STEPS)), np.float32)
     for side, period in np.ndindex(lines.shape[1:]):
         label, margin = labels[:, side, :, period], all_margins[:, side, :, period]
-        known = inside[:, side] & ~np.isnan(label)
+        known = inside[:, side] & (judged[:, side, :, period] > 0)
         lines[:, side, period] = _logistic_line(margin[known], label[known])
     return lines
 

@@ -8,7 +8,7 @@ from firmware_bridge import GlucastError
 if TYPE_CHECKING:
     from .parts.recipe import Recipe
 
-NAMES = ("gcn", "glimmer")
+NAMES = ("gcn", "gcn-context", "gcn3-context", "glimmer")
 
 
 def check_name(name: str) -> None:

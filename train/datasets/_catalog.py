@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
-from edge.recordings import read_recording
+from edge.core import Past
+from edge.core._time import to_datetime
+from edge.recordings import ReadOptions, Recording, read_recording
 from firmware_bridge import GlucastError
 
 from . import _azt1d, _glucose_only, _shanghai, _t1d_uom
@@ -71,32 +74,43 @@ def credits_for(people: Iterable[Person]) -> list[str]:
     return [dataset.credit for name, dataset in _DATA_SETS.items() if name in used]
 
 
-def load_people(paths: Iterable[Path]) -> list[Person]:
-    """Read data set folders, folders of data sets, and files that hold one person each."""
+def load_people(
+    paths: Iterable[Path],
+    options: ReadOptions | None = None,
+    report: Callable[[str], None] = lambda _text: None,
+) -> list[Person]:
+    """Read data set folders, folders of data sets or CSV files, and files of one person each."""
     people: list[Person] = []
     for path in dict.fromkeys(paths):
-        people += _read_folder(path) if path.is_dir() else [_read_own(path)]
+        if path.is_dir() and (found := _read_data_sets(path)):
+            people += found
+            continue
+        files = sorted(path.glob("*.csv")) if path.is_dir() else [path]
+        if not files:
+            raise GlucastError(
+                f"{path} holds no CSV file and none of the data sets: {', '.join(_DATA_SETS)}."
+            )
+        for file in files:
+            recording = read_recording(file, options)
+            report(recording.describe())
+            people.append(Person(OWN_DATA, file.stem, on_the_wall_clock(recording)))
     return people
 
 
-def _read_own(path: Path) -> Person:
-    return Person(OWN_DATA, path.stem, read_recording(path).past)
+def on_the_wall_clock(recording: Recording) -> Past:
+    """Shifted by the zone's offset at the end. One offset for all keeps the readings in order."""
+    past = recording.past
+    end = to_datetime(float(past.glucose_mgdl.times_s[-1])).astimezone(recording.timezone)
+    return past.shifted((end.utcoffset() or timedelta()).total_seconds())
 
 
-def _read_folder(folder: Path) -> list[Person]:
+def _read_data_sets(folder: Path) -> list[Person]:
     found = [
         (candidate, dataset)
         for candidate in (folder, *sorted(folder.iterdir()))
         for dataset in _DATA_SETS.values()
         if (candidate / dataset.marker).exists()
     ]
-    if not found:
-        files = sorted(folder.glob("*.csv"))
-        if not files:
-            raise GlucastError(
-                f"{folder} holds no CSV file and none of the data sets: {', '.join(_DATA_SETS)}."
-            )
-        return [_read_own(path) for path in files]
     people: list[Person] = []
     for path, dataset in found:
         try:

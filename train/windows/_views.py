@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import lfilter
 
-from edge.core import DAY_S, Past, Series
+from edge.core import DAY_S, HOUR_S, Past, Series
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
 
@@ -76,9 +76,9 @@ def newly_installed(past: Past, random: np.random.Generator) -> list[Sight]:
 
 
 def recalibrated(past: Past, random: np.random.Generator) -> list[Sight]:
-    """As read by a sensor that errs by a steady factor, in another time zone."""
+    """As read by a sensor that errs by a steady factor, on a clock that is a little off."""
     glucose = past.glucose_mgdl
     in_range = glucose[(glucose.values > LOW_MGDL + 1) & (glucose.values < HIGH_MGDL - 2)]
     mgdl = (in_range.values * random.uniform(0.85, 1.15)).clip(LOW_MGDL, HIGH_MGDL)
-    moved = Series(in_range.times_s + random.uniform(-0.4, 0.4) * DAY_S, mgdl)
+    moved = Series(in_range.times_s + random.uniform(-2, 2) * HOUR_S, mgdl)
     return [Sight(Past(moved), moved)]

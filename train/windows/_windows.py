@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.core import HORIZON_STEPS, STEP_S, Floats, Past, Series
+from edge.core._series import readings_at
 from edge.core.features import FeatureBuilder, FeatureSet, has_history
 
 # A low takes three readings, so judging one that starts at +60 minutes needs two more.
@@ -65,13 +66,3 @@ def cut_windows(
         inputs = np.empty((0, sum(features.widths().values())), np.float32)
     mgdl = np.c_[np.rint(origins.values), future[followed]].astype(np.float32)
     return Windows(inputs, mgdl, origins.times_s)
-
-
-def readings_at(glucose: Series, times_s: Floats) -> Floats:
-    """The real reading nearest to each time, or NaN if none is within half a step."""
-    if not len(glucose):
-        return np.full(times_s.shape, np.nan)
-    midpoints_s = (glucose.times_s[1:] + glucose.times_s[:-1]) / 2
-    nearest = midpoints_s.searchsorted(times_s)
-    close = np.abs(glucose.times_s[nearest] - times_s) < STEP_S / 2
-    return np.where(close, glucose.values[nearest], np.nan)

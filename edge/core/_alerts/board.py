@@ -67,9 +67,9 @@ class AlertBoard:
 
     def make_due(self, kind: str) -> None:
         """Let a standing alert sound at once, however lately it did."""
-        alert = self._standing.get((kind, ""))
-        if alert and alert.repeat_s is not None:
-            alert.repeat_s = 0
+        for alert in self._standing.values():
+            if alert.kind == kind and alert.sounded_s is not None:
+                alert.sounded_s -= alert.repeat_s or 0
 
     def clear(self, kind: str, text: str, now_s: float, *, cause: str = "") -> list[Message]:
         alert = self._standing.pop((kind, cause), None)

@@ -22,7 +22,7 @@ class WarningPolicy:
     hour_risk: float
     imminent_risk: float
     repeat_min: float
-    clear_risk: float = 0.1
+    clear_risk: float = 0.04
 
 
 LOW_POLICIES = {

@@ -15,6 +15,7 @@ from ._moments import Moments
 _LOOKBACK_S = 90 * 60
 _SHORTEST_SPAN_S = 24 * 60
 _LONGEST_LAST_GAP_S = 36 * 60
+_DAYS_CACHED = 2  # adaptation looks back to yesterday
 _NO_HABITS = Habits()
 
 
@@ -59,8 +60,7 @@ class FeatureBuilder:
         self._ages_s = 60.0 * np.array(features.ages_min)
         self._timezone = timezone
         self._needs_habits = not NEED_HABITS.isdisjoint(features.names)
-        self._habits = _NO_HABITS
-        self._habits_day_s: float | None = None
+        self._habits_by_day: dict[float, Habits] = {}
 
     def build(self, past: Past, origins_s: Floats) -> Floats:
         """One row of unscaled inputs for each origin. Origins are times of readings, in order."""
@@ -71,17 +71,24 @@ class FeatureBuilder:
 
     def past_changed(self, time_s: float) -> None:
         """Say that something was added at this time, which may be before today."""
-        if self._habits_day_s is not None and time_s < self._habits_day_s:
-            self._habits_day_s = None
+        if self._habits_by_day and time_s < max(self._habits_by_day):
+            self._habits_by_day = {d: h for d, h in self._habits_by_day.items() if d <= time_s}
+
+    def _habits(self, past: Past, day_s: float) -> Habits:
+        if not self._needs_habits:
+            return _NO_HABITS
+        if day_s not in self._habits_by_day:
+            if len(self._habits_by_day) >= _DAYS_CACHED:
+                del self._habits_by_day[min(self._habits_by_day)]
+            weeks = past.between(day_s - HABIT_DAYS * DAY_S, day_s)
+            self._habits_by_day[day_s] = summarize(weeks, day_s)
+        return self._habits_by_day[day_s]
 
     def _build_day(self, past: Past, origins_s: Floats) -> Floats:
         day_s = float(origins_s[0] // DAY_S * DAY_S)
-        if self._needs_habits and day_s != self._habits_day_s:
-            self._habits = summarize(past.between(day_s - HABIT_DAYS * DAY_S, day_s), day_s)
-            self._habits_day_s = day_s
         offset = to_datetime(day_s).astimezone(self._timezone).utcoffset()
         offset_s = offset.total_seconds() if offset else 0.0
-        moments = Moments(past, origins_s, self._ages_s, offset_s, self._habits)
+        moments = Moments(past, origins_s, self._ages_s, offset_s, self._habits(past, day_s))
         return np.concatenate(
             [feature(moments) for feature in self._features], axis=1, dtype=np.float32
         )

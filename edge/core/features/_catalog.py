@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._series import DAY_S, HOUR_S, STEP_S, Floats, Series
+from .._series import DAY_S, STEP_S, Floats, Series
 from ._habits import OWN_AGES_S, own_inputs, slot_of
 from ._moments import Moments
 
@@ -16,9 +16,8 @@ Feature = Callable[[Moments], Floats]
 _MOVING_AVERAGE_STEPS = 200
 _BASAL_LASTS_S = DAY_S
 _STRETCH_AGES_S = 60.0 * np.array([240, 60, 30, 15, 5, 0])
-_DOSE_AGES_S = 60.0 * np.array([300, 180, 120, 90, 60, 40, 25, 15, 5, 0])
+_DOSE_AGES_S = 60.0 * np.array([1440, 300, 180, 120, 90, 60, 40, 25, 15, 5, 0])
 _DAY_AGES_S = np.arange(DAY_S, 0, -1800.0) - 1800
-_BASAL_AGES_S = 60.0 * np.array([120, 60, 30, 0])
 _HARMONICS = 2 * np.pi * np.array([1, 1, 2, 2, 3, 3]) / DAY_S
 _PHASES = np.pi / 2 * np.array([0, 1, 0, 1, 0, 1])
 
@@ -121,21 +120,14 @@ def _own_forecast(moments: Moments) -> Floats:
 
 
 def _recent_doses(moments: Moments, amounts: Series, daily: float) -> Floats:
-    """Whether this person logs, then what they logged in nine stretches, as shares of a day's."""
-    doses = np.zeros((len(moments.origins_s), len(_DOSE_AGES_S)))
-    if daily:
-        edges_s = moments.origins_s - np.r_[DAY_S, _DOSE_AGES_S]
+    """Whether anything was logged in a day, then nine recent stretches, as shares of a day's."""
+    doses = np.zeros((len(moments.origins_s), len(_DOSE_AGES_S) - 1))
+    if len(amounts):
+        edges_s = moments.origins_s - _DOSE_AGES_S
         totals = moments.totals(amounts, edges_s)
         doses[:, 0] = totals.sum(1) > 0
         doses[:, 1:] = np.sqrt(np.maximum(totals[:, 1:], 0) / daily)
     return doses
-
-
-def _recent_basal(moments: Moments) -> Floats:
-    rates = moments.past.basal_u_per_h
-    usual = _basal_at(rates, moments.origins_s - HOUR_S * np.arange(24)).mean(1, keepdims=True)
-    recent = _basal_at(rates, moments.origins_s - _BASAL_AGES_S)
-    return np.asarray(np.arcsinh((recent - usual) / (usual + 0.05)))
 
 
 FEATURES: dict[str, Feature] = {
@@ -158,7 +150,6 @@ FEATURES: dict[str, Feature] = {
     "own_forecast": _own_forecast,
     "recent_bolus": lambda m: _recent_doses(m, m.past.bolus_u, m.habits.daily_bolus_u),
     "recent_carbs": lambda m: _recent_doses(m, m.past.carbs_g, m.habits.daily_carbs_g),
-    "recent_basal": _recent_basal,
 }
 
 NEED_HABITS = frozenset(

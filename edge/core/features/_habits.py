@@ -8,24 +8,26 @@ from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
 from .._series import DAY_S, STEP_S, Floats, Past, Series
 
-HABIT_DAYS = 56
+HABIT_DAYS = 28
 SLOTS_A_DAY = DAY_S // STEP_S
 TRAIT_COUNT = 9
-RHYTHM_COUNT = 11
+RHYTHM_COUNT = 13
 OWN_AGES_S = 60.0 * np.array([240, 180, 120, 90, 60, 45, 30, 20, 15, 10, 5])
 _AHEAD_S = 60.0 * np.array([15, 30, 60])
 _TYPICAL_MGDL = 150.0
+_TYPICAL_DAILY_BOLUS_U = 25.0
+_TYPICAL_DAILY_CARBS_G = 150.0
 _LONGEST_BRIDGE_S = 20 * 60
 _HALF_LIFE_DAYS = 21
 _FEWEST_READINGS = 24
-_SLOPE_RIDGE = 3e4
+_OWN_RIDGE = 3000.0
 _SMOOTHING_SLOTS = 5.0
 _PRIOR_READINGS_A_SLOT = 4.0
 
 
 @dataclass(frozen=True)
 class Habits:
-    """All zero for a person who has no history yet."""
+    """The defaults stand for a person who has no history yet."""
 
     mean_mgdl: float = _TYPICAL_MGDL
     traits: Floats = field(default_factory=lambda: np.zeros(TRAIT_COUNT))
@@ -33,8 +35,8 @@ class Habits:
     own_weights: Floats = field(
         default_factory=lambda: np.zeros((len(OWN_AGES_S) + 1, len(_AHEAD_S)))
     )
-    daily_bolus_u: float = 0.0
-    daily_carbs_g: float = 0.0
+    daily_bolus_u: float = _TYPICAL_DAILY_BOLUS_U
+    daily_carbs_g: float = _TYPICAL_DAILY_CARBS_G
 
 
 def slot_of(times_s: Floats) -> np.typing.NDArray[np.intp]:
@@ -62,7 +64,7 @@ def summarize(weeks: Past, day_start_s: float) -> Habits:
     changes = np.interp(origins_s + _AHEAD_S[:, None], times_s, mgdl).T - newest[:, None]
     inputs = own_inputs(earlier, newest[:, None], mean_mgdl)
     weighted = inputs.T * weights
-    ridge = _SLOPE_RIDGE * np.eye(inputs.shape[1]) / 10
+    ridge = _OWN_RIDGE * np.eye(inputs.shape[1])
     own_weights = np.linalg.solve(weighted @ inputs + ridge, weighted @ changes)
     surprises = changes - inputs @ own_weights
     days = len(np.unique(origins_s // 3600)) / 24
@@ -71,8 +73,8 @@ def summarize(weeks: Past, day_start_s: float) -> Habits:
         _traits(newest, earlier, surprises, weights, days),
         _rhythm(origins_s, newest, surprises, weights, day_start_s),
         own_weights,
-        _daily(weeks.bolus_u),
-        _daily(weeks.carbs_g),
+        _daily(weeks.bolus_u, _TYPICAL_DAILY_BOLUS_U),
+        _daily(weeks.carbs_g, _TYPICAL_DAILY_CARBS_G),
     )
 
 
@@ -131,14 +133,16 @@ def _rhythm(
     alike = weights * (weekend(origins_s) == weekend(day_start_s))
     lately = weights**6
     level = usual(mgdl, weights)
+    half_hour = usual(surprises[:, 1], weights, 3)
     return np.stack(
         [
             level,
             np.roll(level, -12) - level,
             usual(surprises[:, 0], weights, 3),
-            usual(surprises[:, 1], weights, 3),
+            half_hour,
             usual(surprises[:, 2], weights),
-            np.roll(usual(surprises[:, 1], weights), 6),
+            # What usually has just happened tells a late meal from one that is over.
+            *(np.roll(half_hour, slots_ago) for slots_ago in (6, 12, -6)),
             usual(surprises[:, 2], alike),
             usual(surprises[:, 2], lately),
             usual(surprises[:, 2], weights, 18),
@@ -149,6 +153,6 @@ def _rhythm(
     )
 
 
-def _daily(amounts: Series) -> float:
-    """The mean total of the days on which anything was logged."""
-    return float(amounts.values.sum()) / max(len(np.unique(amounts.times_s // DAY_S)), 1)
+def _daily(amounts: Series, typical: float) -> float:
+    """The mean total of the days on which anything was logged, and of one typical day."""
+    return (float(amounts.values.sum()) + typical) / (len(np.unique(amounts.times_s // DAY_S)) + 1)

@@ -7,8 +7,12 @@ import numpy as np
 
 from convert._tensorflow import tf
 from edge.core import HORIZON_STEPS
+from edge.core._model import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS
 
 Loss = Callable[[Any, Mapping[str, Any]], Any]
+
+_LEAST_RISK = 2e-4
+_SQUARED_UP_TO = 1.5
 
 CHANGE_SCALE_MGDL = np.array([6, 10, 14, 17, 20, 22, 25, 27, 29, 31, 33, 35], np.float32)
 """About the error at each step, so that all twelve outputs fill the same int8 range."""
@@ -32,6 +36,14 @@ def squared_error(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
     return mean_where(((guess - truth) / CHANGE_SCALE_MGDL) ** 2, present)
 
 
+def robust_squared_error(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
+    """Huber's loss. The largest errors are unannounced meals, and chasing them only overfits."""
+    truth, guess, present = truth_and_guess(mgdl, outputs)
+    sizes = tf.abs(guess - truth) / CHANGE_SCALE_MGDL
+    capped = tf.minimum(sizes, _SQUARED_UP_TO)
+    return mean_where(capped * (2 * sizes - capped), present)
+
+
 def range_weighted_error(low_weight: float, high_weight: float) -> Loss:
     """GLIMMER's loss: absolute error, weighted where the truth is under 70 or over 180 mg/dL."""
 
@@ -41,3 +53,39 @@ def range_weighted_error(low_weight: float, high_weight: float) -> Loss:
         return mean_where(weights * tf.abs(guess - truth), present)
 
     return loss
+
+
+def band_error(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
+    """Pinball loss for the 10th and 90th percentile, measured from the curve without moving it."""
+    truth, guess, present = truth_and_guess(mgdl, outputs)
+    above = (truth - tf.stop_gradient(guess)) / CHANGE_SCALE_MGDL
+    beyond = tf.concat([-above, above], 1) - outputs["band"]
+    return mean_where(tf.maximum(0.9 * beyond, -0.1 * beyond), tf.tile(present, [1, 2]))
+
+
+def event_labels(mgdl: Any) -> tuple[Any, Any]:
+    """Whether three readings in a row beyond a limit begin in each period, and if that is known.
+
+    Both have the shape (window, low or high, limit, period).
+    """
+    future = mgdl[:, None, 1:]
+    lows, highs = np.array(RISK_LIMITS_MGDL, np.float32)[:, :, None]
+    beyond = tf.stack([future < lows, future > highs], axis=1)
+    begins = beyond[..., :-2] & beyond[..., 1:-1] & beyond[..., 2:]
+    labels = tf.stack([tf.reduce_any(begins[..., :n], -1) for n in RISK_WITHIN_STEPS], -1)
+    missing = tf.cast(tf.math.is_nan(future[:, None]), tf.int32)
+    known = tf.stack(
+        [tf.reduce_sum(missing[..., : n + 2], -1) <= n // 4 for n in RISK_WITHIN_STEPS], -1
+    )
+    labels = tf.cast(labels, tf.float32)
+    return labels, tf.cast(known, tf.float32) * tf.ones_like(labels)
+
+
+def risk_error(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
+    """Cross-entropy, with lows counting more than highs."""
+    labels, known = event_labels(mgdl)
+    # A trace of doubt keeps the logits in a range that int8 can resolve.
+    labels = labels * (1 - 2 * _LEAST_RISK) + _LEAST_RISK
+    logits = tf.reshape(outputs["risk"], tf.shape(labels))
+    errors = tf.nn.sigmoid_cross_entropy_with_logits(labels, logits)
+    return mean_where(errors * np.array([1.6, 0.4], np.float32)[:, None, None], known)

@@ -1,0 +1,127 @@
+"""Checks of everything that the daemon depends on. None of them disturbs a running one."""
+
+import asyncio
+import json
+import os
+import shutil
+import sqlite3
+import time
+from collections.abc import AsyncIterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from edge.bundle import load_bundle
+from edge.core._time import to_datetime
+from firmware_bridge import GlucastError
+
+from .._mqtt.connection import Packet, connect
+from .._storage.database import FORMAT_VERSION
+from .clock import Clock
+from .config import Config
+
+_LEAST_FREE_BYTES = 20 * 2**20
+_ANSWER_S = 3.0
+_TIME_SYNC = Path("/run/systemd/timesync")
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    ok: bool
+    text: str
+
+
+async def check_up(config: Config, send_test_alert: bool) -> AsyncIterator[Finding]:
+    for subject, check in (("clock", _clock), ("model", _model), ("storage", _storage)):
+        try:
+            yield Finding(subject, True, check(config))
+        except (GlucastError, OSError, sqlite3.Error) as error:
+            yield Finding(subject, False, str(error))
+    for finding in (*await _source(config), *await _broker(config, send_test_alert)):
+        yield finding
+
+
+def _clock(config: Config) -> str:
+    now = to_datetime(time.time()).astimezone(config.settings.timezone)
+    unsynchronized = _TIME_SYNC.is_dir() and not (_TIME_SYNC / "synchronized").exists()
+    if time.time() < Clock().earliest_real_s or unsynchronized:
+        raise GlucastError(
+            f"It says {now:%Y-%m-%d %H:%M} and has not been set from the network. "
+            "Connect the device, and run: sudo timedatectl set-ntp true"
+        )
+    return f"{now:%Y-%m-%d %H:%M %Z}. If that is not the wearer's time, set `timezone`."
+
+
+def _model(config: Config) -> str:
+    try:
+        return f"{load_bundle(config.model).model.name} loads and gives its known answer."
+    except GlucastError as error:
+        raise GlucastError(f"{error} Reinstall Glucast, or name another model.") from error
+
+
+def _storage(config: Config) -> str:
+    path = config.database
+    folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+        raise GlucastError(f"{folder} cannot be written. Run this as the daemon's user.")
+    if (free := shutil.disk_usage(folder).free) < _LEAST_FREE_BYTES:
+        raise GlucastError(f"Only {free // 2**20} MB are free in {folder}. Make room.")
+    if not path.exists():
+        return f"{path} will be made at the first start."
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)) as db:
+            if db.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
+                raise GlucastError(f"{path} is from a newer Glucast. Upgrade Glucast.")
+            if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+                raise sqlite3.DatabaseError
+            (readings,) = db.execute("SELECT count(*) FROM history WHERE series = 0").fetchone()
+    except sqlite3.OperationalError as error:
+        raise GlucastError(f"{path} cannot be read: {error}.") from error
+    except sqlite3.DatabaseError:
+        raise GlucastError(f"{path} is corrupt. Restart the daemon: it sets it aside.") from None
+    return f"{path} is sound, with {readings:,} readings."
+
+
+async def _source(config: Config) -> list[Finding]:
+    if config.source is None:
+        return [Finding("source", False, "None is set. Give --source, or `url` under [source].")]
+    if address := config.source.ble_address:
+        from firmware_bridge.ble import check_radio
+
+        return [Finding(each.subject, each.ok, each.advice) for each in await check_radio(address)]
+    try:
+        return [Finding("source", True, await config.source.poller().check())]
+    except GlucastError as error:
+        return [Finding("source", False, str(error))]
+
+
+async def _broker(config: Config, send_test_alert: bool) -> list[Finding]:
+    heard: dict[str, bytes] = {}
+    answered, topics = asyncio.Event(), config.topics
+    command = "test" if send_test_alert else "history"
+
+    def note(packet: Packet) -> None:
+        heard[packet.topic] = packet.payload
+        if packet.topic == topics.of(f"response/{command}"):
+            answered.set()
+
+    try:
+        async with connect(config.broker, note) as connection:
+            await connection.subscribe([topics.of("state"), topics.of(f"response/{command}")])
+            await connection.publish([Packet(topics.of(f"command/{command}"), b"")])
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_ANSWER_S):
+                    await answered.wait()
+    except GlucastError as error:
+        return [Finding("broker", False, f"{error} Check that it runs, and the [broker] settings.")]
+    broker = Finding("broker", True, f"{config.broker} accepts us.")
+    if not answered.is_set():
+        advice = "Start it, and check that the broker's ACL lets it use its topics."
+        return [broker, Finding("daemon", False, f"Nothing answers as {topics.name!r}. {advice}")]
+    troubles = []
+    with suppress(ValueError, KeyError, TypeError):
+        standing = json.loads(heard[topics.of("state")])["alerts"]
+        troubles = [a["text"] for a in standing if a["kind"] in ("no_data", "sensor", "degraded")]
+    words = ["It is running.", *troubles, *(["It has sent a test alert."] * send_test_alert)]
+    return [broker, Finding("daemon", not troubles, " ".join(words))]

@@ -1,0 +1,144 @@
+"""Home Assistant's device discovery: one retained message that describes every entity."""
+
+import json
+import re
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+from edge.core import MGDL_PER_MMOL, STEP_MIN, Settings, Unit
+from edge.core._alerts.kinds import KINDS
+
+from .connection import Packet
+from .topics import Topics
+
+_Entity = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class HomeAssistant:
+    topics: Topics
+    settings: Settings
+    prefix: str = "homeassistant"
+
+    @property
+    def birth_topic(self) -> str:
+        return f"{self.prefix}/status"
+
+    def discovery(self) -> Packet:
+        identifier = self._identifier()
+        entities = self._glucose_entities() | self._alert_entities()
+        description = {
+            "device": {"identifiers": [identifier], "name": f"Glucast {self.topics.name}"},
+            "origin": {"name": "Glucast"},
+            "qos": 1,
+            "components": {
+                key: {"unique_id": f"{identifier}_{key}", **entity}
+                for key, entity in entities.items()
+            },
+        }
+        topic = f"{self.prefix}/device/{identifier}/config"
+        return Packet(topic, json.dumps(description).encode(), retain=True)
+
+    def _identifier(self) -> str:
+        """Ids allow few characters; the checksum keeps Zoë and Zoé apart."""
+        name = self.topics.name
+        plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)
+        return f"glucast_{plain}" + ("" if plain == name else f"_{zlib.crc32(name.encode()):08x}")
+
+    def _glucose_entities(self) -> dict[str, _Entity]:
+        mmol = self.settings.unit is Unit.MMOL
+        in_unit = f"({{}} / {MGDL_PER_MMOL}) | round(1)" if mmol else "{} | round(0) | int"
+        glucose = {
+            "device_class": "blood_glucose_concentration",
+            "unit_of_measurement": str(self.settings.unit),
+        }
+
+        def sensor(name: str, leaf: str, value: str, **more: Any) -> _Entity:
+            fresh = "{{ 'online' if value_json.health.data == 'fresh' else 'offline' }}"
+            return {
+                "platform": "sensor",
+                "name": name,
+                "state_topic": self.topics.of(leaf),
+                "value_template": "{{ " + value + " }}",
+                "expire_after": round(60 * self.settings.no_data_min),
+                "availability_mode": "all",
+                "availability": [
+                    {"topic": self.topics.of("availability")},
+                    {"topic": self.topics.of("state"), "value_template": fresh},
+                ],
+                **more,
+            }
+
+        # Home Assistant ignores an empty value, which keeps a backfill off the display.
+        now = f"'' if value_json.backfill else {in_unit.format('value_json.mgdl')}"
+        return {
+            "glucose": sensor("Glucose", "reading", now, state_class="measurement", **glucose),
+            **{
+                f"forecast_{minutes}": sensor(
+                    f"Forecast {minutes} min",
+                    "forecast",
+                    in_unit.format(f"value_json.mgdl[{minutes // STEP_MIN - 1}]"),
+                    **glucose,
+                )
+                for minutes in (30, 60)
+            },
+            "low_risk": sensor(
+                "Low risk",
+                "forecast",
+                "(100 * value_json.low_risk) | round(0) | int",
+                unit_of_measurement="%",
+            ),
+        }
+
+    def _alert_entities(self) -> dict[str, _Entity]:
+        """These depend on the daemon alone, or `no_data` would vanish just when it matters."""
+        availability, state = self.topics.of("availability"), self.topics.of("state")
+        standing = "value_json.alerts | map(attribute='kind') | list"
+        event_type = (
+            "'late' if value_json.late else "
+            "'cleared' if value_json.state == 'cleared' else value_json.kind"
+        )
+        entities: dict[str, _Entity] = {
+            kind: {
+                "platform": "binary_sensor",
+                "name": kind.replace("_", " ").capitalize(),
+                "device_class": "problem",
+                "state_topic": state,
+                "value_template": f"{{{{ 'ON' if {_shown_by(kind, standing)} else 'OFF' }}}}",
+            }
+            for kind in KINDS
+        }
+        entities["alert"] = {
+            "platform": "event",
+            "name": "Alert",
+            "state_topic": self.topics.of("alert"),
+            "event_types": [*KINDS, "cleared", "late"],
+            "value_template": f"{{{{ dict(value_json, event_type=({event_type})) | tojson }}}}",
+        }
+        entities["snooze"] = {
+            "platform": "button",
+            "name": "Snooze",
+            "command_topic": self.topics.of("command/snooze"),
+            "payload_press": "{}",
+        }
+        return {
+            **{
+                key: entity | {"availability_topic": availability}
+                for key, entity in entities.items()
+            },
+            "online": {
+                "platform": "binary_sensor",
+                "name": "Online",
+                "device_class": "connectivity",
+                "state_topic": availability,
+                "payload_on": "online",
+                "payload_off": "offline",
+            },
+        }
+
+
+def _shown_by(kind: str, standing: str) -> str:
+    """An urgent low masks the low alert, but "Low: OK" beside it would be a lie."""
+    kinds = ("low", "urgent_low") if kind == "low" else (kind,)
+    return " or ".join(f"'{each}' in ({standing})" for each in kinds)

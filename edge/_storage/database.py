@@ -1,0 +1,155 @@
+"""The SQLite file: its format, and reading and writing it."""
+
+import json
+import math
+import os
+import sqlite3
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from edge.core import DAY_S, Message, Past, Series
+from edge.core._history import HISTORY_DAYS
+
+FORMAT_VERSION = 1
+SERIES = ("glucose_mgdl", "bolus_u", "carbs_g", "basal_u_per_h")
+
+_MOST_WAITING_ALERTS = 2000
+_MOST_WAITING_READINGS = 25_000
+_TABLES = """
+    CREATE TABLE history (
+        series INTEGER, time_s REAL, value REAL, PRIMARY KEY (series, time_s, value)
+    ) WITHOUT ROWID;
+    CREATE TABLE documents (name TEXT PRIMARY KEY, content BLOB) WITHOUT ROWID;
+    CREATE TABLE adaptation (only_row INTEGER PRIMARY KEY, content BLOB);
+    CREATE TABLE outbox (type TEXT, key TEXT UNIQUE, message TEXT);
+"""
+
+Row = tuple[int, float, float]
+"""An index into SERIES, a time and a value."""
+
+
+class NewerFormatError(Exception):
+    pass
+
+
+@dataclass
+class Stored:
+    past: Past = field(default_factory=lambda: Past(Series()))
+    documents: dict[str, Any] = field(default_factory=dict)
+    adaptation: bytes | None = None
+    outbox: list[Message] = field(default_factory=list)
+
+
+@dataclass
+class Changes:
+    """Written as one transaction, so a cursor is never ahead of its readings."""
+
+    removed_spans_s: list[tuple[float, float]] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+    documents: dict[str, Any] = field(default_factory=dict)
+    adaptation: bytes | None = None
+    waiting: dict[str, Message] = field(default_factory=dict)
+    delivered: set[str] = field(default_factory=set)
+    durable: bool = False
+    """Whether to wait for the card. A reading lost to a power cut is only fetched again."""
+
+
+def rows_of(past: Past) -> Iterator[Row]:
+    for index, name in enumerate(SERIES):
+        series = getattr(past, name)
+        for time_s, value in zip(series.times_s.tolist(), series.values.tolist(), strict=True):
+            yield index, time_s, value
+
+
+class Database:
+    """Raises sqlite3.OperationalError or OSError for a disk's trouble, others for corruption."""
+
+    def __init__(self, path: Path) -> None:
+        os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))
+        path.chmod(0o600)  # SQLite gives its journal the same mode
+        self._db = sqlite3.connect(path, timeout=2, isolation_level=None, check_same_thread=False)
+        try:
+            self._prepare()
+        except BaseException:
+            self._db.close()
+            raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    def read(self) -> Stored:
+        db, query = self._db, "SELECT time_s, value FROM history WHERE series = ?"
+        adaptation = db.execute("SELECT content FROM adaptation").fetchone()
+        documents = db.execute("SELECT name, content FROM documents")
+        messages = db.execute("SELECT message FROM outbox ORDER BY rowid")
+        return Stored(
+            Past(*(Series.from_pairs(db.execute(query, (i,))) for i in range(len(SERIES)))),
+            {name: json.loads(content) for name, content in documents},
+            adaptation[0] if adaptation else None,
+            [json.loads(message) for (message,) in messages],
+        )
+
+    def write(self, changes: Changes) -> None:
+        db = self._db
+        db.execute(f"PRAGMA synchronous = {'FULL' if changes.durable else 'NORMAL'}")
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            db.executemany(
+                "DELETE FROM history WHERE time_s BETWEEN ? AND ?", changes.removed_spans_s
+            )
+            db.executemany("INSERT OR IGNORE INTO history VALUES (?, ?, ?)", changes.rows)
+            self._prune(changes.rows)
+            db.executemany(
+                "INSERT OR REPLACE INTO documents VALUES (?, ?)",
+                [(name, json.dumps(content)) for name, content in changes.documents.items()],
+            )
+            if changes.adaptation:
+                db.execute("INSERT OR REPLACE INTO adaptation VALUES (1, ?)", (changes.adaptation,))
+            db.executemany(
+                "DELETE FROM outbox WHERE key = ?", [(key,) for key in changes.delivered]
+            )
+            self._queue(changes.waiting.items())
+
+    def _prepare(self) -> None:
+        db = self._db
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT_VERSION:
+            raise NewerFormatError(f"it has format {version}, from a newer Glucast")
+        (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
+        tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+        ours = {"history", "documents", "adaptation", "outbox"} <= tables if version else not tables
+        if verdict != "ok" or not ours:
+            raise sqlite3.DatabaseError("it fails its check")
+        db.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 128;"
+            "PRAGMA journal_size_limit = 600000; PRAGMA cache_size = -256;"
+        )
+        if version == 0:
+            db.executescript(f"BEGIN; {_TABLES} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
+
+    def _prune(self, added: list[Row]) -> None:
+        """Each new row makes room for itself, and no more: a wrong clock cannot wipe history."""
+        newest_s = max((time_s for _, time_s, _ in added), default=0)
+        reach_s = HISTORY_DAYS * DAY_S
+        counts = Counter(series for series, _, _ in added)
+        for series in range(len(SERIES) if added else 0):
+            for start_s, end_s in ((-math.inf, newest_s - reach_s), (newest_s + reach_s, math.inf)):
+                self._db.execute(
+                    "DELETE FROM history WHERE series = ?1 AND time_s IN (SELECT time_s FROM "
+                    "history WHERE series = ?1 AND time_s BETWEEN ?2 AND ?3 LIMIT ?4)",
+                    (series, start_s, end_s, counts[series] + 1),
+                )
+
+    def _queue(self, messages: Iterable[tuple[str, Message]]) -> None:
+        rows = [(message["type"], key, json.dumps(message)) for key, message in messages]
+        self._db.executemany("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", rows)
+        for kind, most in (("alert", _MOST_WAITING_ALERTS), ("reading", _MOST_WAITING_READINGS)):
+            if any(row[0] == kind for row in rows):
+                self._db.execute(
+                    "DELETE FROM outbox WHERE rowid IN (SELECT rowid FROM outbox WHERE type = ? "
+                    "ORDER BY rowid DESC LIMIT -1 OFFSET ?)",
+                    (kind, most),
+                )

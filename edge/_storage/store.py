@@ -1,0 +1,82 @@
+"""The database, made safe to lean on: it reports trouble and never raises."""
+
+import logging
+import sqlite3
+from contextlib import suppress
+from pathlib import Path
+
+from .database import Changes, Database, NewerFormatError, Stored
+from .folder import make_folder, set_aside
+
+_log = logging.getLogger(__name__)
+
+_STILL_WORKS = "Alerts still work."
+
+
+class Store:
+    """Its calls block, so the daemon makes them from a thread, one at a time."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._database: Database | None = None
+        self.trouble: str | None = None
+        """Why nothing is being saved."""
+        self.loss: str | None = None
+        """Set when a corrupt file was put aside; the reader clears it."""
+
+    def open(self) -> Stored:
+        """What was stored, or nothing if it cannot be had."""
+        for _ in range(2):  # the second time with a new file
+            try:
+                make_folder(self._path)
+                self._database = Database(self._path)
+                stored = self._database.read()
+            except Exception as error:
+                if not self._fail(error):
+                    break
+            else:
+                self.trouble = None
+                return stored
+        return Stored()
+
+    def write(self, changes: Changes) -> bool:
+        """After a failure, the next changes must hold everything, since these are dropped."""
+        if self._database is None:
+            self.open()
+        if self._database is None:
+            return False
+        try:
+            self._database.write(changes)
+        except Exception as error:
+            self._fail(error)
+            return False
+        self.trouble = None
+        return True
+
+    def close(self) -> None:
+        database, self._database = self._database, None
+        if database:
+            with suppress(sqlite3.Error):
+                database.close()
+
+    def _fail(self, error: Exception) -> bool:
+        """True if the file was corrupt and is now out of the way."""
+        self.close()
+        if not isinstance(error, sqlite3.OperationalError | OSError | NewerFormatError):
+            try:
+                aside = set_aside(self._path)
+            except OSError as rename_error:
+                error = rename_error
+            else:
+                self.loss = (
+                    f"The database was corrupt. It is kept as {aside.name}, and a new one was "
+                    f"started. {_STILL_WORKS}"
+                )
+                _log.warning("%s (%s)", self.loss, error)
+                return True
+        reason = getattr(error, "strerror", None) or error
+        trouble = f"The database {self._path.name} cannot be saved: {reason}. {_STILL_WORKS}"
+        if trouble != self.trouble:
+            _log.warning("%s Its folder is %s.", trouble, self._path.parent)
+        self.trouble = trouble
+        return False

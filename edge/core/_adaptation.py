@@ -1,0 +1,84 @@
+"""Learning the wearer: a correction to the output layer, and a factor on the band's width.
+
+The risk is left alone on purpose. A warning that is heeded prevents the low, and a risk that
+learned from that would stop warning.
+"""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from ._series import DAY_S, HORIZON_STEPS, STEP_S, Floats
+
+_RIDGE = 2000.0
+_HIDDEN_WEIGHT, _INPUT_WEIGHT = 3.0, 0.5
+_FORGETTING_HALF_LIFE_OUTCOMES = 45 * DAY_S / STEP_S
+_VERDICT_HALF_LIFE_OUTCOMES = 14 * DAY_S / STEP_S
+_TOLERATED_ERROR_RATIO = 1.01
+# These two are in units of the model's change scale: 35 mg/dL at +60 minutes.
+_LARGEST_CORRECTION = 1.0
+_LARGEST_ERROR = 3.0
+_BAND_MISS_SHARE = 0.2
+_BAND_RATE = 0.003
+_BAND_FACTOR_BOUNDS = (0.6, 1.8)
+
+
+def basis(inputs: Floats, hidden: Floats | None) -> Floats:
+    """What the correction is linear in. A network that shows no hidden layer gets none."""
+    if hidden is None:
+        return inputs[..., :0]
+    constant = np.ones((*hidden.shape[:-1], 1), np.float32)
+    return np.concatenate((_HIDDEN_WEIGHT * hidden, _INPUT_WEIGHT * inputs, constant), axis=-1)
+
+
+@dataclass
+class Adaptation:
+    """Ridge regression on the shipped model's errors. Its size never changes."""
+
+    gram: Floats
+    moments: Floats
+    band_factors: Floats = field(default_factory=lambda: np.ones(HORIZON_STEPS))
+    squared_errors: Floats = field(default_factory=lambda: np.zeros(2))
+    """Shipped and corrected, each on outcomes that the correction had not yet seen."""
+
+    def __post_init__(self) -> None:
+        self._solve()
+
+    @classmethod
+    def blank(cls, width: int) -> Self:
+        return cls(np.zeros((width, width)), np.zeros((width, HORIZON_STEPS)))
+
+    @property
+    def helps(self) -> bool:
+        shipped, corrected = self.squared_errors.tolist()
+        return bool(corrected <= _TOLERATED_ERROR_RATIO * shipped)
+
+    def correction(self, rows: Floats) -> Floats:
+        """To add to the `change` output; zero while the shipped model does better."""
+        return _bounded(rows @ self._weights_in_use)
+
+    def learn_curve(self, rows: Floats, errors: Floats) -> None:
+        """`errors` is the truth less the shipped output, complete for every row."""
+        errors, rows = errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR), rows.astype(np.float64)
+        left = errors - _bounded(rows @ self._weights)
+        self.squared_errors *= 0.5 ** (len(rows) / _VERDICT_HALF_LIFE_OUTCOMES)
+        self.squared_errors += [(errors**2).sum(), (left**2).sum()]
+        kept = 0.5 ** (len(rows) / _FORGETTING_HALF_LIFE_OUTCOMES)
+        self.gram = kept * self.gram + rows.T @ rows
+        self.moments = kept * self.moments + rows.T @ errors
+        self._solve()
+
+    def learn_band(self, missed: Floats, outcomes: Floats) -> None:
+        """Widen after more misses than one in five, narrow after fewer. Counts are by step."""
+        factors = self.band_factors * np.exp(_BAND_RATE * (missed - _BAND_MISS_SHARE * outcomes))
+        self.band_factors = factors.clip(*_BAND_FACTOR_BOUNDS)
+
+    def _solve(self) -> None:
+        ridged = self.gram + _RIDGE * np.eye(len(self.gram))
+        self._weights = np.linalg.solve(ridged, self.moments).astype(np.float32)
+        self._weights_in_use = self._weights * self.helps
+
+
+def _bounded(corrections: Floats) -> Floats:
+    return np.minimum(np.maximum(corrections, -_LARGEST_CORRECTION), _LARGEST_CORRECTION)

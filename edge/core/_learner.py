@@ -1,0 +1,122 @@
+"""Feeds outcomes to the adaptation, a few hours at a time.
+
+It forecasts again from history rather than remembering its forecasts. So a restart loses
+nothing, and a backfill teaches as much as live readings do.
+"""
+
+import io
+import zipfile
+
+import numpy as np
+
+from ._adaptation import Adaptation, basis
+from ._model import Model, to_sensor_range
+from ._series import DAY_S, HORIZON_STEPS, HOUR_S, STEP_S, Floats, Past, Series, readings_at
+from .features import FeatureBuilder, has_history
+
+_FORMAT_VERSION = 1
+_LESSON_S = 6 * HOUR_S
+_OUTCOME_WAIT_S = (HORIZON_STEPS + 1) * STEP_S
+_OLDEST_LESSON_S = 28 * DAY_S
+_MOST_LESSONS_AT_ONCE = 8  # so that catching up never holds up an alert
+_LONGEST_BRIDGE_S = 20 * 60
+_AHEAD_S = STEP_S * np.arange(1, HORIZON_STEPS + 1)
+
+
+class Learner:
+    def __init__(self, model: Model, features: FeatureBuilder) -> None:
+        self._model = model
+        self._features = features
+        hidden = np.zeros(model.hidden_width) if model.hidden_width else None
+        self._width = len(basis(model.spec.scaling.gain, hidden))
+        self.adaptation = Adaptation.blank(self._width)
+        self.learned_until_s = -np.inf
+
+    def reset(self, now_s: float) -> None:
+        """Forget everything, and learn only from what comes after now."""
+        self.adaptation, self.learned_until_s = Adaptation.blank(self._width), now_s
+
+    def catch_up(self, past: Past) -> None:
+        times_s = past.glucose_mgdl.times_s
+        settled_s = float(times_s[-1] - _OUTCOME_WAIT_S) // _LESSON_S * _LESSON_S
+        if self.learned_until_s > settled_s + DAY_S:  # the clock has gone back
+            self.learned_until_s = settled_s
+        for _ in range(_MOST_LESSONS_AT_ONCE):
+            if self.learned_until_s >= settled_s:
+                return
+            first = times_s.searchsorted(max(self.learned_until_s, settled_s - _OLDEST_LESSON_S))
+            end_s = min((float(times_s[first]) // _LESSON_S + 1) * _LESSON_S, settled_s)
+            self._learn(past, np.arange(first, times_s.searchsorted(end_s)))
+            self.learned_until_s = end_s
+
+    def save(self) -> bytes:
+        adaptation, saved = self.adaptation, io.BytesIO()
+        np.savez(
+            saved,
+            format_version=_FORMAT_VERSION,
+            model=self._model.identity,
+            learned_until_s=self.learned_until_s,
+            gram=adaptation.gram[np.triu_indices(self._width)],
+            moments=adaptation.moments,
+            band_factors=adaptation.band_factors,
+            squared_errors=adaptation.squared_errors,
+        )
+        return saved.getvalue()
+
+    def restore(self, saved: bytes) -> bool:
+        """False for another model's adaptation or a damaged one; history then teaches it anew."""
+        try:
+            with np.load(io.BytesIO(saved)) as held:
+                if (held["format_version"], held["model"]) != (
+                    _FORMAT_VERSION,
+                    self._model.identity,
+                ):
+                    return False
+                gram, upper = np.zeros((self._width, self._width)), np.triu_indices(self._width)
+                gram[upper] = gram.T[upper] = held["gram"]
+                rest = (held[name] for name in ("moments", "band_factors", "squared_errors"))
+                self.adaptation = Adaptation(gram, *rest)
+                self.learned_until_s = float(held["learned_until_s"])
+        except (KeyError, ValueError, EOFError, OSError, zipfile.BadZipFile):
+            return False
+        return True
+
+    def _learn(self, past: Past, indexes: np.typing.NDArray[np.intp]) -> None:
+        glucose, spec, adaptation = past.glucose_mgdl, self._model.spec, self.adaptation
+        origins = glucose[indexes[has_history(glucose.times_s, indexes)]]
+        origins = origins[np.diff(origins.times_s // STEP_S, prepend=-np.inf) > 0]
+        if not len(origins):
+            return
+        inputs = spec.scaling.apply(self._features.build(past, origins.times_s))
+        each = [self._model.run(row[None]) for row in inputs]
+        outputs = {name: np.array([output[name] for output in each]) for name in each[0]}
+        rows, newest = basis(inputs, outputs.get("hidden")), _whole(origins.values)[:, None]
+        later = glucose.between(origins.times_s[0], origins.times_s[-1] + _OUTCOME_WAIT_S)
+        later = Series(later.times_s, _whole(later.values))
+        ahead_s = origins.times_s[:, None] + _AHEAD_S
+
+        curves = spec.curve_mgdl(
+            newest, {"change": outputs["change"] + adaptation.correction(rows)}
+        )
+        reach = spec.band_reach_mgdl(curves, outputs) * adaptation.band_factors
+        truth = readings_at(later, ahead_s)
+        missed = (truth < curves - reach[:, 0]) | (truth > curves + reach[:, 1])
+        adaptation.learn_band(missed.sum(0), (~np.isnan(truth)).sum(0))
+
+        errors = (
+            _bridged(later, ahead_s) - spec.curve_mgdl(newest, outputs)
+        ) / spec.change_scale_mgdl
+        complete = np.isfinite(errors).all(1)
+        adaptation.learn_curve(rows[complete], errors[complete])
+
+
+def _whole(mgdl: Floats) -> Floats:
+    return to_sensor_range(np.rint(mgdl))
+
+
+def _bridged(glucose: Series, times_s: Floats) -> Floats:
+    """Interpolated, so that a 15-minute sensor teaches all twelve steps; NaN across a long gap."""
+    edges_s = np.r_[-np.inf, glucose.times_s, np.inf]
+    after = edges_s.searchsorted(times_s)
+    close = edges_s[after] - edges_s[after - 1] <= _LONGEST_BRIDGE_S
+    return np.where(close, np.interp(times_s, glucose.times_s, glucose.values), np.nan)

@@ -1,0 +1,119 @@
+import asyncio
+import json
+
+import pytest
+
+from edge._mqtt import connection
+from edge._mqtt.outbox import Outbox
+from edge.core import format_time
+from firmware_bridge import Reading
+from firmware_bridge.ble import Collector
+from firmware_bridge.virtual import VirtualSensor
+from tests.support.brokers import MOSQUITTO, Listener, wait_until
+
+needs_persistence = pytest.mark.skipif(not MOSQUITTO, reason="amqtt forgets sessions when it stops")
+
+
+async def test_a_reading_goes_from_the_virtual_sensor_to_a_subscriber(home):
+    async with VirtualSensor(now_s=home.now_s) as sensor:
+        home.new_source = lambda now_s, _: Collector(
+            sensor.address, now_s=now_s, radio=sensor.radio
+        )
+        await home.start()
+        await sensor.measure(61)
+        await home.wait_for("alert", kind="low")
+        await home.stop()
+    assert home.listener.json("home/reading")[0]["mgdl"] == 61
+    assert home.listener.on("alert")[0].qos == 1
+
+
+async def test_only_state_availability_and_discovery_are_retained(home):
+    await home.start()
+    await home.read(*[100] * 6, 60)
+    await home.stop()
+    with Listener(home.broker) as late:
+        wait_until(lambda: len(late.received) >= 3)
+        late.client.publish("the/end")
+        wait_until(lambda: late.on("end"))
+    assert sorted(m.topic.rpartition("/")[2] for m in late.received) == [
+        "availability", "config", "end", "state",
+    ]  # fmt: skip
+    assert late.on("availability")[0].payload == b"offline"
+    assert [alert["kind"] for alert in late.json("state")[0]["alerts"]] == ["low"]
+
+
+@needs_persistence
+async def test_a_backlog_keeps_its_times_and_never_reads_as_the_present(home):
+    await home.start()
+    home.broker.stop()
+    await home.read(50, connected=False)
+    raised_at = format_time(home.now_s())
+    await home.read(*[100] * 8, connected=False)
+    await home.restart(connected=False)
+    home.broker.start()
+    await home.wait_for("alert", state="cleared")
+    await home.settle()
+    first = home.listener.json("alert")[0]
+    assert (first["kind"], first["time"], first["late"]) == ("urgent_low", raised_at, True)
+    assert first["text"] == "41 minutes ago, delivered late: Urgent low: 50 mg/dL."
+    assert {alert["severity"] for alert in home.listener.json("alert")} == {"info"}
+    assert [r["backfill"] for r in home.listener.json("reading")] == [True] * 6 + [False] * 3
+    assert home.listener.json("state")[-1]["alerts"] == []
+    count = len(home.listener.on("alert"))
+    await home.restart()
+    assert len(home.listener.on("alert")) == count
+
+
+@needs_persistence
+async def test_a_low_that_still_holds_sounds_afresh_after_the_backlog(home):
+    await home.start()
+    home.broker.stop()
+    await home.read(65, 64, connected=False)
+    home.broker.start()
+    fresh = await home.wait_for("alert", late=False)
+    assert (fresh["kind"], fresh["severity"], fresh["text"][:7]) == ("low", "alarm", "Low: 64")
+
+
+async def test_an_alert_survives_the_death_of_pahos_thread(home, monkeypatch):
+    made = []
+    real_open = connection.Connection._open
+    monkeypatch.setattr(connection, "_ANSWER_TIMEOUT_S", 1.0)
+    monkeypatch.setattr(
+        connection.Connection,
+        "_open",
+        lambda self, will: made.append(self) or real_open(self, will),
+    )
+    await home.start()
+    client = made[0]._client
+    await asyncio.to_thread(client.loop_stop)
+    monkeypatch.setattr(client, "loop_write", lambda: 0)  # publish() reports success, and is lost
+    await home.read(60, connected=False)
+    await home.wait_for("alert", kind="low")
+    assert len(made) > 1
+
+
+async def test_a_backfill_is_published_as_history_and_does_not_hold_up_an_alert(home):
+    await home.start()
+    home.deliver(*(Reading(home.now_s() - 300 * age, 60) for age in range(500)))
+    await home.settle()
+    leaves = [message.topic.rpartition("/")[2] for message in home.listener.received]
+    assert leaves[: leaves.index("alert")].count("reading") <= 20
+    assert [r["backfill"] for r in home.listener.json("reading")] == [True] * 499 + [False]
+
+
+async def test_a_retained_command_is_ignored(home):
+    snooze = json.dumps({"kind": "low"})
+    home.listener.client.publish("glucast/home/command/snooze", snooze, 1, True).wait_for_publish()
+    await home.start()
+    await home.read(60)
+    assert home.alerts() == [("low", "raised")]
+
+
+def test_the_outbox_is_bounded_and_readings_never_push_out_alerts():
+    outbox = Outbox()
+    outbox.add({"type": "alert"})
+    for _ in range(30_000):
+        outbox.add({"type": "reading"})
+        outbox.add({"type": "forecast"})
+    assert len(outbox) == 25_001
+    assert next(iter(outbox)) == {"type": "alert"}

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from edge.core import Series
+from train.metrics import _simple_baselines as simple
+from train.metrics._errors import point_errors
+from train.metrics._events import Events, event_scores
+from train.metrics._intervals import Resampling, estimate
+from train.metrics._timeline import Timeline
+
+
+def lows(values, cadence_min=5):
+    values = np.array(values, float)
+    glucose = Series(60.0 * cadence_min * np.arange(len(values)), values)
+    return Events.find(Timeline.of(glucose[np.isfinite(values)]), "low", 70)
+
+
+def test_a_low_takes_three_readings_to_begin_and_three_to_end():
+    values = [90] * 8 + [65, 65, 90, 65, 65, 65, 75, 75, 65, 65, 65, 70, 70, 70, 65, 65, 65]
+    assert lows(values).onsets.tolist() == [11, 22]
+
+
+def test_one_reading_of_a_15_minute_sensor_is_a_low_and_one_minute_data_is_thinned():
+    assert lows([90] * 8 + [65] + [90] * 8, cadence_min=15).onsets.tolist() == [24]
+    assert lows([90] * 50 + [65] * 15 + [90] * 50, cadence_min=1).onsets.tolist() == [10]
+
+
+@pytest.mark.parametrize(
+    ("slot", "lead_min", "false"), [(17, 0, 1), (18, 60, 0), (27, 15, 0), (29, 5, 0), (30, 0, 0)]
+)
+def test_a_warning_counts_from_60_to_5_minutes_before(slot, lead_min, false):
+    events, warnings = lows([90] * 30 + [60] * 4 + [90] * 30), np.array([slot])
+    assert events.leads_min(warnings).tolist() == [lead_min]
+    assert len(events.false_warnings(warnings)) == false
+    assert event_scores(events.tally(warnings))["warned_15_min_ahead"] == (lead_min >= 15)
+
+
+def test_nothing_is_judged_across_a_gap():
+    events = lows([90] * 20 + [np.nan] * 20 + [60] * 4 + [90] * 20)
+    assert events.tally(np.array([18]))[[0, 4]].tolist() == [0, 0]
+
+
+def test_point_errors_on_a_worked_example():
+    assert point_errors(np.array([100, 200]), np.array([103, 196])) == pytest.approx(
+        {"rmse": 12.5**0.5, "mae": 3.5, "mape": 2.5}
+    )
+
+
+def test_the_fixed_baselines_on_worked_examples():
+    history = np.array([[120.0, 110, 100, 90]])
+    assert simple.nightscout_ar2(history)[0, :6].round().tolist() == [84, 80, 77, 76, 75, 75]
+    assert simple.straight_line(history)[0, :2] == pytest.approx([80, 70])
+
+
+@pytest.mark.parametrize("cadence_min", [5, 15])
+def test_ar_learns_a_wave(cadence_min):
+    minutes = np.arange(0, 6000.0, cadence_min)
+    timeline = Timeline.of(Series(60 * minutes, 150 + 50 * np.sin(minutes / 50)))
+    curves = simple.fit_autoregression([timeline])(timeline.history())
+    assert np.nanmax(np.abs(curves - timeline.truth)) < 0.01
+
+
+def test_intervals_match_the_standard_error_and_one_person_has_none():
+    values = np.random.default_rng(0).normal(size=400)
+    mean = estimate(Resampling(400).means(values))
+    assert mean["upper"] - mean["lower"] == pytest.approx(2 * 1.96 / 20, rel=0.12)
+    assert estimate(Resampling(1).means(np.array([3.0]))) == {
+        "value": 3,
+        "lower": None,
+        "upper": None,
+    }

@@ -1,0 +1,1 @@
+"""Bundles beside the baselines, on the same people and the same moments."""

@@ -1,0 +1,28 @@
+"""The shipped `clinical`: GCN3's six zone-weighted members, on the inputs of `gcn-context`."""
+
+from dataclasses import replace
+from typing import Any
+
+from convert._tensorflow import keras
+from edge.core import HORIZON_STEPS
+
+from . import gcn_context
+from .parts.zone_losses import zone_weighted_error
+
+
+def build(row: Any) -> dict[str, Any]:
+    hidden = gcn_context.trunk(row, first_rows=24, second_rows=24, dense=32)
+    return {"change": keras.layers.Dense(HORIZON_STEPS)(hidden)}
+
+
+RECIPE = replace(
+    gcn_context.RECIPE,
+    build=build,
+    losses=(
+        *(zone_weighted_error("mse", 1, hazard) for hazard in (20, 30, 40)),
+        *(zone_weighted_error("mape", 1, hazard) for hazard in (10, 15, 20)),
+    ),
+    epochs=5,
+    weight_decay=0.1,
+    most_windows=1_500_000,
+)

@@ -1,0 +1,70 @@
+"""Baselines that need no library. Each maps four hours of history to the next twelve steps."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from edge.core import HORIZON_STEPS, Floats
+
+from ._timeline import HISTORY_STEPS, Timeline
+
+Baseline = Callable[[Floats], Floats]
+
+_STEPS = np.arange(1, HORIZON_STEPS + 1)
+
+
+def last_value(history: Floats) -> Floats:
+    return np.tile(history[:, -1:], HORIZON_STEPS)
+
+
+def straight_line(history: Floats) -> Floats:
+    """From the newest reading, at the least-squares slope of the last 15 minutes."""
+    centred_steps = np.arange(4) - 1.5
+    slopes = history[:, -4:] @ centred_steps / (centred_steps @ centred_steps)
+    return history[:, -1:] + np.outer(slopes, _STEPS)
+
+
+def nightscout_ar2(history: Floats) -> Floats:
+    """Nightscout's fixed second-order model of log(glucose / 140)."""
+    return 140 * np.exp(recursive(np.array([-0.723, 1.716]), 0)(np.log(history / 140)))
+
+
+def recursive(weights: Floats, constant: float) -> Baseline:
+    """A one-step linear model, oldest weight first, fed its own output twelve times."""
+    order = len(weights)
+    # Each row gives one value, past or future, in terms of the history and a 1.
+    rows = np.zeros((order + HORIZON_STEPS, order + 1))
+    rows[:order, :order] = np.eye(order)
+    for step in range(HORIZON_STEPS):
+        rows[order + step] = weights @ rows[step : order + step]
+        rows[order + step, -1] += constant
+    return lambda history: history[:, -order:] @ rows[order:, :-1].T + rows[order:, -1]
+
+
+def fit_autoregression(timelines: Sequence[Timeline]) -> Baseline:
+    """Four hours to the next reading, by least squares, applied recursively.
+
+    A 15-minute sensor has no reading five minutes on, so its people are fitted step by step.
+    """
+    gram = np.zeros((HORIZON_STEPS, HISTORY_STEPS + 1, HISTORY_STEPS + 1))
+    moments = np.zeros(gram.shape[:2])
+    seen = sum(np.isfinite(timeline.truth).sum(0) for timeline in timelines) + np.zeros(12)
+    recursion = seen[0] >= seen[2] / 2
+    steps = [0] if recursion else [2, 5, 8, 11]
+    for timeline in timelines:
+        rows = np.c_[timeline.history(), np.ones(len(timeline.origins))]
+        for step in steps:
+            known = np.isfinite(timeline.truth[:, step])
+            gram[step] += rows[known].T @ rows[known]
+            moments[step] += rows[known].T @ timeline.truth[known, step]
+    fits = np.array([np.linalg.lstsq(gram[s], moments[s], rcond=1e-13)[0] for s in steps])
+    if recursion:
+        return recursive(fits[0, :-1], float(fits[0, -1]))
+    return lambda history: between_quarters(history, history @ fits[:, :-1].T + fits[:, -1])
+
+
+def between_quarters(history: Floats, quarters: Floats) -> Floats:
+    """All twelve steps, from the newest reading and forecasts for +15, +30, +45 and +60."""
+    shares = np.array([np.interp(_STEPS, np.arange(0, 13, 3), row) for row in np.eye(5)])
+    curves: Floats = np.c_[history[:, -1], quarters] @ shares
+    return curves
