@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 _FIRST_RETRY_S = 0.25
 _LONGEST_RETRY_S = 10.0
 _FAREWELL_S = 2.0
+_MOST_DISCOVERY_FAILURES = 2
 
 
 class Client(Protocol):
@@ -47,6 +48,7 @@ class Publisher:
         self._client = client
         self._home_assistant = home_assistant
         self._in_backlog = False
+        self._discovery_failures = 0
         self._work = asyncio.Event()
         self.connected = False
         self.idle = asyncio.Event()
@@ -81,15 +83,22 @@ class Publisher:
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
 
     async def _introduce(self, connection: Connection) -> None:
-        topics, packets = [self._topics.of("command/+")], [self._availability(ONLINE)]
+        """Alerts matter more than commands or discovery, so neither may stand in their way."""
+        topics = [self._topics.of("command/+")]
         if self._home_assistant:
             topics.append(self._home_assistant.birth_topic)
-            packets.insert(0, self._home_assistant.discovery())
         try:
             await connection.subscribe(topics)
-        except RefusedError:  # alerts matter more than commands
+        except RefusedError:
             _log.warning("The broker refused a subscription to one of: %s", ", ".join(topics))
-        await connection.publish(packets)
+        if self._discovery_failures >= _MOST_DISCOVERY_FAILURES:
+            # Some brokers hang up on a client that publishes where it may not.
+            _log.warning("The broker does not take Home Assistant's discovery; check its ACL")
+        elif self._home_assistant:
+            self._discovery_failures += 1
+            await connection.publish([self._home_assistant.discovery()])
+        self._discovery_failures = 0
+        await connection.publish([self._availability(ONLINE)])
 
     async def _serve(self, connection: Connection) -> None:
         lost = asyncio.create_task(connection.wait_until_lost())

@@ -41,7 +41,8 @@ class LocalBroker:
         self._config = folder / "mosquitto.conf"
         self._config.write_text(
             f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\nset_tcp_nodelay true\n"
-            f"persistence true\npersistence_location {folder}/\nmax_queued_messages 0\n{settings}\n"
+            f"persistence true\npersistence_location {folder}/\n"
+            f"max_queued_messages 100000\n{settings}\n"
         )
         self._process = None
 

@@ -19,10 +19,10 @@ RECIPE = replace(
     gcn_context.RECIPE,
     build=build,
     losses=(
-        *(zone_weighted_error("mse", 1, hazard) for hazard in (20, 30, 40)),
-        *(zone_weighted_error("mape", 1, hazard) for hazard in (10, 15, 20)),
+        *(zone_weighted_error("mse", 1, 1, hazard_toll) for hazard_toll in (80, 100, 100, 120)),
+        *(zone_weighted_error("mape", 1, zones_c_to_e) for zones_c_to_e in (12, 18)),
     ),
-    epochs=5,
+    epochs=4,
     weight_decay=0.1,
-    most_windows=1_500_000,
+    most_windows=1_200_000,
 )

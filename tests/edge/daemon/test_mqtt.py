@@ -117,3 +117,18 @@ def test_the_outbox_is_bounded_and_readings_never_push_out_alerts():
         outbox.add({"type": "forecast"})
     assert len(outbox) == 25_001
     assert next(iter(outbox)) == {"type": "alert"}
+
+
+async def test_a_broker_that_hangs_up_on_discovery_still_gets_alerts(home, monkeypatch):
+    real_publish = connection.Connection.publish
+
+    async def publish(self, packets):
+        packets = list(packets)
+        if any(packet.topic.startswith("homeassistant") for packet in packets):
+            raise connection.BrokerError("The broker closed the connection.")
+        await real_publish(self, packets)
+
+    monkeypatch.setattr(connection.Connection, "publish", publish)
+    await home.start()
+    await home.read(60)
+    assert home.alerts() == [("low", "raised")]
