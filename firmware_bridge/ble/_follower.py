@@ -37,8 +37,16 @@ class Follower:
         self._status_link: Link | None = None
         self._caught_up = False
         self._stuck_backfills = 0
+        self._has_history = bool(cursor)
+        self.is_new_session = False
+        """From finding that the session is not the last one, until the next packet."""
         self.status = Status(0)
         """The sensor's condition, from its Status or its newest live record."""
+
+    @property
+    def has_measured(self) -> bool:
+        landmarks = self._session.landmarks if self._session else ()
+        return any(landmark.mgdl is not None for landmark in landmarks)
 
     @property
     def has_unreadable_records(self) -> bool:
@@ -48,7 +56,7 @@ class Follower:
         """Act on a packet, or on silence. Anything but the expected record means catching up."""
         if isinstance(packet, RacpMessage):
             return  # The late end of a report that was given up.
-        session = self._session
+        session, self.is_new_session = self._session, False
         if session is None or not isinstance(packet, Measurement):
             await self.catch_up(link, emit)
             return
@@ -83,6 +91,7 @@ class Follower:
         session, in_hand = await self._identify(timed, link, emit, live)
         if session is None:
             return
+        self.is_new_session |= self._has_history and not session.landmarks
         self._session = session
         backfill = Backfill(session, self.status.time_offset_min, self._now_s)
         backfill.add_live(in_hand)
@@ -155,4 +164,5 @@ class Follower:
         if readings or session.unreported_shift_s:
             cursor = to_cursor(advanced, self._address)
             emit(Delivery(readings, cursor=cursor, redated_by_s=session.unreported_shift_s))
+        self._has_history |= bool(readings)
         self._session = advanced  # Only now: if `emit` raises, the records are fetched again.

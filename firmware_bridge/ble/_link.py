@@ -25,11 +25,12 @@ from ..cgms import (
 )
 from ._failures import LinkError, UnsupportedSensorError, suppress_cleanup_failure
 from ._radio import Radio
-from ._scan import find_device
 from ._timing import Timing
 
 _READ_ATTEMPTS = 3
 _INBOX_LIMIT = 1 << 16  # As many records as a session can number.
+
+_LONGEST_PACKET_OCTETS = 512  # The most that a GATT value can hold.
 
 _Value = TypeVar("_Value")
 
@@ -43,9 +44,9 @@ Packet: TypeAlias = Measurement | RacpMessage | Damaged
 
 
 @asynccontextmanager
-async def open_link(address: str, radio: Radio, timing: Timing) -> AsyncIterator["Link"]:
-    """Find the sensor and connect. Each link has a new client: a failed one is unusable."""
-    link = Link(await find_device(address, radio, timing), radio, timing)
+async def open_link(device: BLEDevice, radio: Radio, timing: Timing) -> AsyncIterator["Link"]:
+    """Each link has a new client: a failed one is unusable."""
+    link = Link(device, radio, timing)
     try:
         await link.connect()
         yield link
@@ -61,16 +62,18 @@ class Link:
         self._client = BleakClient(
             device, self._on_disconnect, **{"timeout": timing.connect_s, **radio.client_kwargs}
         )
-        self._e2e_crc = False
+        self.e2e_crc = False
         self._inbox: deque[Packet] = deque()
         self._news = asyncio.Event()
         self._lost = False
 
     async def connect(self) -> None:
-        async with asyncio.timeout(self._timing.connect_s):
+        # When cancelled, bleak waits for BlueZ to disconnect. The outer limit ends that wait.
+        connect_s, call_s = self._timing.connect_s, self._timing.call_s
+        async with asyncio.timeout(connect_s + call_s), asyncio.timeout(connect_s):
             await self._client.connect()
         self._lost = False  # BlueZ may drop and retry inside one connect call.
-        self._e2e_crc = (await self._read(Uuid.FEATURE, Feature.decode)).e2e_crc
+        self.e2e_crc = (await self._read(Uuid.FEATURE, Feature.decode)).e2e_crc
 
     async def close(self) -> None:
         # Also after the sensor hung up, or BlueZ keeps the subscription and doubles each record.
@@ -79,10 +82,10 @@ class Link:
                 await self._client.disconnect()
 
     async def read_status(self) -> Status:
-        return await self._read(Uuid.STATUS, partial(Status.decode, e2e_crc=self._e2e_crc))
+        return await self._read(Uuid.STATUS, partial(Status.decode, e2e_crc=self.e2e_crc))
 
     async def read_run_time(self) -> RunTime:
-        return await self._read(Uuid.RUN_TIME, partial(RunTime.decode, e2e_crc=self._e2e_crc))
+        return await self._read(Uuid.RUN_TIME, partial(RunTime.decode, e2e_crc=self.e2e_crc))
 
     async def subscribe(self) -> None:
         for uuid, callback in ((Uuid.MEASUREMENT, self._on_records), (Uuid.RACP, self._on_reply)):
@@ -121,7 +124,7 @@ class Link:
                 data = await self._client.read_gatt_char(self._characteristic(uuid))
             with suppress(DecodeError):
                 return decode(bytes(data))
-        raise UnsupportedSensorError("The sensor's data does not follow the Bluetooth standard.")
+        raise UnsupportedSensorError("The sensor's values have the wrong length or checksum.")
 
     def _characteristic(self, uuid: Uuid) -> BleakGATTCharacteristic:
         # Looked up inside the service, because other services have a RACP too.
@@ -132,11 +135,13 @@ class Link:
         return characteristic
 
     def _on_records(self, _sender: BleakGATTCharacteristic, data: bytearray) -> None:
-        try:
-            for record in Measurement.decode_each(bytes(data), e2e_crc=self._e2e_crc):
-                self._post(record)
-        except DecodeError:
-            self._post(Damaged())
+        packets: list[Packet] = [Damaged()]
+        if len(data) <= _LONGEST_PACKET_OCTETS:
+            # All or nothing: without a CRC, the start of an encrypted frame may pass for a record.
+            with suppress(DecodeError):
+                packets = list(Measurement.decode_each(bytes(data), e2e_crc=self.e2e_crc))
+        for packet in packets:
+            self._post(packet)
 
     def _on_reply(self, _sender: BleakGATTCharacteristic, data: bytearray) -> None:
         with suppress(DecodeError):  # An unreadable reply ends as no reply does: by timeout.

@@ -1,11 +1,37 @@
+import asyncio
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ._failures import NoBluetoothError
+from ._stack import Stack, Standing, system_stack
+from ._timing import Timing
+
 
 @dataclass(frozen=True, slots=True)
 class Radio:
-    """Extra keyword arguments for BleakScanner and BleakClient. Empty is the system's adapter."""
+    """Extra keyword arguments for BleakScanner and BleakClient, and the keeper of their bonds.
+
+    The default is the system's adapter.
+    """
 
     scanner_kwargs: Mapping[str, Any] = field(default_factory=dict)
     client_kwargs: Mapping[str, Any] = field(default_factory=dict)
+    stack: Stack = field(default_factory=system_stack)
+
+
+async def look_up(address: str, radio: Radio, timing: Timing) -> Standing:
+    """Also the test that Bluetooth works at all: it raises NoBluetoothError, with the cure."""
+    try:
+        async with asyncio.timeout(timing.call_s):
+            return await radio.stack.look_up(address)
+    except TimeoutError:
+        raise NoBluetoothError(
+            "The Bluetooth service does not answer. Check that there is an adapter, and run: "
+            "sudo systemctl restart bluetooth"
+        ) from None
+
+
+async def hang_up(address: str, radio: Radio, timing: Timing) -> None:
+    async with asyncio.timeout(timing.call_s):
+        await radio.stack.hang_up(address)

@@ -8,12 +8,10 @@ from dataclasses import dataclass
 from bleak import BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData, AdvertisementDataCallback
-from bleak.exc import BleakError
 
-from .._errors import GlucastError
 from ..cgms import Uuid
-from ._failures import LinkError, describe_failure, suppress_cleanup_failure
-from ._radio import Radio
+from ._failures import LinkError, plain_errors, suppress_cleanup_failure
+from ._radio import Radio, look_up
 from ._timing import Timing
 
 
@@ -32,15 +30,16 @@ async def scan(duration_s: float = 10.0, *, radio: Radio | None = None) -> list[
 
     def note(device: BLEDevice, advertisement: AdvertisementData) -> None:
         if Uuid.SERVICE in advertisement.service_uuids:
-            name = advertisement.local_name or device.name
+            # Anyone in range can choose a name, and it ends up on a terminal.
+            heard = advertisement.local_name or device.name or ""
+            name = "".join(filter(str.isprintable, heard)) or None
             found[device.address] = FoundSensor(device.address, name, advertisement.rssi)
 
-    try:
-        async with _scanning(note, radio or Radio(), Timing()):
+    radio, timing = radio or Radio(), Timing()
+    with plain_errors("scan", "Check that Bluetooth is on."):
+        await look_up("", radio, timing)  # It names what is wrong, which bleak does not.
+        async with _scanning(note, radio, timing):
             await asyncio.sleep(duration_s)
-    except (BleakError, OSError) as error:
-        reason = describe_failure(error).detail
-        raise GlucastError(f"Cannot scan ({reason}). Check that Bluetooth is on.") from error
     return sorted(found.values(), key=lambda sensor: -sensor.rssi_dbm)
 
 

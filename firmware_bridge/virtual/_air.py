@@ -69,6 +69,13 @@ class Chip(Controller):
         if sender_address in self.le_connections:
             super().on_link_acl_data(sender_address, transport, data)
 
+    def on_hci_reset_command(
+        self, command: hci.HCI_Reset_Command
+    ) -> hci.HCI_StatusReturnParameters:
+        self.pending_le_connection, self.le_scan_enable = None, False
+        self.lose_links()
+        return super().on_hci_reset_command(command)
+
     def on_hci_le_create_connection_cancel_command(
         self, _command: hci.HCI_LE_Create_Connection_Cancel_Command
     ) -> hci.HCI_StatusReturnParameters:

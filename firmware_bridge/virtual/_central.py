@@ -5,6 +5,7 @@ from bumble.device import Device
 from ..ble import Radio
 from ._client import BumbleClient
 from ._scanner import BumbleScanner
+from ._stack import BumbleStack
 
 CENTRAL_NAME = "Glucast"
 
@@ -14,4 +15,5 @@ async def switch_on(central: Device) -> Radio:
     return Radio(
         scanner_kwargs={"backend": BumbleScanner, "central": central},
         client_kwargs={"backend": BumbleClient, "central": central},
+        stack=BumbleStack(central),
     )

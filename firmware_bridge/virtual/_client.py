@@ -14,10 +14,11 @@ from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
 from bleak.exc import BleakError
 from bleak.uuids import normalize_uuid_str
 from bumble import hci
-from bumble.core import UUID
+from bumble.core import UUID, ProtocolError
 from bumble.device import Connection, Device
 from bumble.gatt_client import Client
 
+from ..ble._failures import PairingRefusedError
 from ._calls import call_bumble
 
 _ATT_HEADER_OCTETS = 3
@@ -47,6 +48,8 @@ class BumbleClient(BaseBleakClient):
                 await call_bumble(self._dial())
                 if pair:
                     await self.pair()
+                else:
+                    await self._request(self._encrypt_if_bonded())
                 self.services = await self._request(self._discover())
         except BaseException:
             await self.disconnect()
@@ -56,10 +59,16 @@ class BumbleClient(BaseBleakClient):
         await call_bumble(self._hang_up())
 
     async def pair(self, *args: Any, **kwargs: Any) -> None:
-        raise BleakError("The virtual sensor does not pair.")
+        try:
+            await self._request(self._link.pair())
+        except BleakError as error:
+            if isinstance(error.__cause__, ProtocolError):
+                raise PairingRefusedError from error
+            raise
 
     async def unpair(self) -> None:
-        raise BleakError("The virtual sensor keeps no bond.")
+        if keys := self._central.keystore:
+            await keys.delete(self.address)
 
     async def read_gatt_char(self, characteristic: BleakGATTCharacteristic, **_: Any) -> bytearray:
         return bytearray(await self._request(self._gatt.read_value(characteristic.handle)))
@@ -88,10 +97,19 @@ class BumbleClient(BaseBleakClient):
         await self._request(self._gatt.unsubscribe(characteristic.obj))
 
     @property
-    def _gatt(self) -> Client:
+    def _link(self) -> Connection:
         if self._connection is None:
             raise BleakError("not connected")
-        return self._connection.gatt_client
+        return self._connection
+
+    @property
+    def _gatt(self) -> Client:
+        return self._link.gatt_client
+
+    async def _encrypt_if_bonded(self) -> None:
+        keys = self._central.keystore
+        if keys and await keys.get(self.address):
+            await self._link.encrypt()
 
     async def _request(self, operation: Coroutine[Any, Any, _Result]) -> _Result:
         return await call_bumble(operation, self._link_lost)

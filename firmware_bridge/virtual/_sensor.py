@@ -9,14 +9,17 @@ from typing import Self
 from bumble import hci
 from bumble.core import AdvertisingData
 from bumble.device import Connection, Device
+from bumble.keys import MemoryKeyStore
 
 from ..ble import Radio
 from ..cgms import Annunciation, RunTime, Uuid
 from ._air import Air, Chip, new_device
 from ._central import CENTRAL_NAME, switch_on
 from ._recorder import Recorder
+from ._security import secure
 from ._server import CgmServer, Fault, short_uuid
 from ._tcp import serve_adapters
+from ._vendors import Vendor
 
 _NAME = "Glucast virtual"
 _ADVERTISING_INTERVAL_MS = 20
@@ -37,7 +40,8 @@ class VirtualSensor:
     """A CGM that is on the air inside `async with`; its session starts on entry.
 
     Give `address` and `radio` to a Collector. Each sensor has its own air, so none can clash.
-    With `tcp`, another process reaches it through `remote_radio(port)`.
+    With `tcp`, another process reaches it through `remote_radio(port)`. With a `passkey`, it
+    serves only those who have paired. `vendor` makes it one that no standard collector can read.
     """
 
     address: str
@@ -52,11 +56,15 @@ class VirtualSensor:
         run_time_h: int = 14 * 24,
         e2e_crc: bool = True,
         tcp: bool = False,
+        passkey: int | None = None,
+        vendor: Vendor | None = None,
     ) -> None:
         self._recorder = Recorder(now_s, warm_up_min)
         self._run_time = RunTime(run_time_h)
         self._e2e_crc = e2e_crc
         self._tcp = tcp
+        self._passkey = passkey
+        self._vendor = vendor
         self._adapters = AsyncExitStack()
         self._advertising: asyncio.Task[None] | None = None
         self.address = str(hci.Address.generate_static_address())
@@ -67,8 +75,9 @@ class VirtualSensor:
         self._chip = Chip(_NAME, link=air)
         self._device = new_device(self._chip, hci.Address(self.address))
         self._server = CgmServer(
-            self._device, self._recorder, self._run_time, e2e_crc=self._e2e_crc
+            self._device, self._recorder, self._run_time, e2e_crc=self._e2e_crc, vendor=self._vendor
         )
+        secure(self._device, self._chip, self._passkey)
         self._device.on(Device.EVENT_CONNECTION, self._on_connection)
         central = new_device(Chip(CENTRAL_NAME, link=air), hci.Address.generate_static_address())
         self.radio = await switch_on(central)
@@ -117,6 +126,11 @@ class VirtualSensor:
         if not in_range:
             self._chip.lose_links()
         await asyncio.sleep(0)  # The sensor's own stack hears of it.
+
+    async def forget_bonds(self) -> None:
+        """Lose the keys, as a sensor may when a phone pairs with it, and hang up."""
+        self._device.keystore = MemoryKeyStore()
+        await self.drop_link()
 
     async def stop_session(self) -> None:
         """Stop measuring. The records stay, and the offset in Status stands still."""

@@ -22,6 +22,7 @@ from ..cgms import (
     Uuid,
 )
 from ._recorder import Recorder
+from ._vendors import Vendor, scrambled, with_own_checksum
 
 Fault: TypeAlias = Literal["bad_crc", "duplicate", "lost"]
 
@@ -40,10 +41,19 @@ def short_uuid(uuid: Uuid) -> UUID:
 class CgmServer:
     """Serves a recorder. Of the control points it has only RACP, and of that only reports."""
 
-    def __init__(self, device: Device, recorder: Recorder, run_time: RunTime, *, e2e_crc: bool):
+    def __init__(
+        self,
+        device: Device,
+        recorder: Recorder,
+        run_time: RunTime,
+        *,
+        e2e_crc: bool,
+        vendor: Vendor | None,
+    ):
         self._device = device
         self._recorder = recorder
         self._e2e_crc = e2e_crc
+        self._vendor = vendor
         self._reporting: asyncio.Future[None] | None = None
         self._measurement: Characteristic[bytes] = Characteristic(
             short_uuid(Uuid.MEASUREMENT), _Properties.NOTIFY, _Permissions(0), b""
@@ -57,17 +67,21 @@ class CgmServer:
         feature = Feature(_FEATURE_BITS | Feature.E2E_CRC_BIT * e2e_crc)
         characteristics = [
             self._measurement,
-            _readable(Uuid.FEATURE, feature.encode),
-            _readable(Uuid.STATUS, lambda: recorder.status().encode(e2e_crc=e2e_crc)),
+            self._readable(Uuid.FEATURE, feature.encode),
+            self._readable(Uuid.STATUS, lambda: recorder.status().encode(e2e_crc=e2e_crc)),
             # Unknown, as on a sensor whose clock no collector has set.
-            _readable(Uuid.START_TIME, lambda: StartTime().encode(e2e_crc=e2e_crc)),
-            _readable(Uuid.RUN_TIME, lambda: run_time.encode(e2e_crc=e2e_crc)),
+            self._readable(Uuid.START_TIME, lambda: StartTime().encode(e2e_crc=e2e_crc)),
+            self._readable(Uuid.RUN_TIME, lambda: run_time.encode(e2e_crc=e2e_crc)),
             self._racp,
         ]
+        if vendor == "own_characteristics":
+            characteristics = [Characteristic(UUID("F001"), _Properties.NOTIFY, _Permissions(0))]
         device.add_service(Service(short_uuid(Uuid.SERVICE), characteristics))
 
     async def send_record(self, record: Measurement, fault: Fault | None = None) -> None:
-        data = record.encode(e2e_crc=self._e2e_crc)
+        data = self._as_sent(record.encode(e2e_crc=self._e2e_crc))
+        if self._vendor == "encrypted_records":
+            data = scrambled(data)
         # Without a CRC, only a wrong length shows that a record is damaged.
         damaged = data[:-1] + bytes([data[-1] ^ 1]) if self._e2e_crc else data[:-1]
         sent = {None: [data], "bad_crc": [damaged], "duplicate": [data, data], "lost": []}
@@ -113,7 +127,9 @@ class CgmServer:
             await self.send_record(record)
         return RacpResult.SUCCESS if wanted else RacpResult.NO_RECORDS
 
+    def _readable(self, uuid: Uuid, read: Callable[[], bytes]) -> Characteristic[bytes]:
+        value = CharacteristicValue(read=lambda _connection: self._as_sent(read()))
+        return Characteristic(short_uuid(uuid), _Properties.READ, _Permissions.READABLE, value)
 
-def _readable(uuid: Uuid, read: Callable[[], bytes]) -> Characteristic[bytes]:
-    value = CharacteristicValue(read=lambda _connection: read())
-    return Characteristic(short_uuid(uuid), _Properties.READ, _Permissions.READABLE, value)
+    def _as_sent(self, value: bytes) -> bytes:
+        return with_own_checksum(value) if self._vendor == "own_checksum" else value

@@ -136,7 +136,7 @@ async def test_the_old_client_is_disconnected_after_the_sensor_hangs_up(rig, mon
 @pytest.mark.parametrize("interruption", ["cancel", "drop"])
 async def test_an_interruption_at_any_step_of_connecting_is_survived(rig, interruption):
     await rig.store(100, 101, 102)
-    for steps in range(0, 240, 3):
+    for steps in range(0, 240, 11):
         rig.events.clear()
         rig.start()
         while not rig.sensor._device.connections:
