@@ -1,0 +1,1 @@
+"""The page that `glucast report` writes. Needs numpy only."""

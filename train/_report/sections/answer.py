@@ -1,0 +1,125 @@
+"""The plain answer: lows warned of, how early, and at how many false warnings."""
+
+from ..findings import Findings
+from ..markup import Html, joined, note, paragraph, row, section, table, tag
+from ..warning_scores import WarningScore
+from ..wording import UNKNOWN, amount, counted, measured, percent
+
+_FEWEST_LOWS_TO_TELL = 20
+_FEWEST_DAYS_TO_TELL = 7
+_FEWEST_DAYS_FOR_A_RATE = 0.9
+
+
+def answer(findings: Findings) -> Html:
+    title = "Would it have warned you?"
+    if not findings.has_forecasts:
+        verdict = "There are too few readings in a row to tell: Glucast made no forecast."
+        advice = "Export a longer stretch. Two weeks or more give a useful answer."
+        return section("answer", title, tag("p", verdict, class_="verdict"), paragraph(advice))
+    return section(
+        "answer",
+        title,
+        tag("p", *_verdict(findings), class_="verdict"),
+        _caution(findings),
+        _comparison(findings),
+        _definitions(findings),
+    )
+
+
+def _verdict(findings: Findings) -> list[str]:
+    score = findings.by_setting[findings.chosen_setting]
+    lows, setting = len(score.leads_min), f"its {findings.chosen_setting} setting"
+    false = counted(len(score.false_warnings), "false warning")
+    if len(score.false_warnings) and _has_rate(findings):
+        false = f"{_false_rate(score)} false warnings a day"
+    cost = ["would have given ", tag("strong", false), "."]
+    if not lows:
+        none = "no lows that could be scored" if len(findings.lows.onsets) else "no lows"
+        return ["These readings hold ", tag("strong", none), f". On {setting}, Glucast ", *cost]
+    warned = tag("strong", f"{score.warned:,} of your {counted(lows, 'low')}")
+    lead = tag("strong", measured(score.mean_lead_min, 0, "minutes"), " ahead")
+    how_early = [", on average " if score.warned > 1 else ", ", lead] if score.warned else []
+    return [f"On {setting}, Glucast would have warned of ", warned, *how_early, ". It ", *cost]
+
+
+def _caution(findings: Findings) -> str:
+    lows, doubts = len(findings.lows.scored_onsets()), []
+    if not lows:
+        doubts.append("Without lows, this cannot show how well Glucast would warn you of one.")
+    elif lows < _FEWEST_LOWS_TO_TELL:
+        doubts.append(
+            f"That is too few lows to tell much: with under {_FEWEST_LOWS_TO_TELL}, chance alone "
+            "can put one row of the table ahead of another."
+        )
+    if findings.timeline.days < _FEWEST_DAYS_TO_TELL:
+        doubts.append("With under a week of readings, the count of false warnings is rough.")
+    return tag("p", " ".join(doubts), class_="caution") if doubts else ""
+
+
+def _comparison(findings: Findings) -> Html:
+    unit, has_rate = findings.settings.unit, _has_rate(findings)
+    ours = (
+        row(
+            f"Glucast, {setting}",
+            *_cells(score, has_rate),
+            class_="chosen" if setting == findings.chosen_setting else "",
+        )
+        for setting, score in findings.by_setting.items()
+    )
+    alarms = (
+        row(f"Plain alarm at {amount(level_mgdl, unit)}", *_cells(score, has_rate))
+        for level_mgdl, score in findings.by_alarm_level_mgdl.items()
+    )
+    false = "False a day" if has_rate else "False in all"
+    return table(("Setting", "Lows warned of", "15+ min ahead", "Mean lead", false), ours, alarms)
+
+
+def _cells(score: WarningScore, has_rate: bool) -> list[str]:
+    lows = len(score.leads_min)
+    counts = [
+        joined((f"{count:,} ", tag("small", percent(100 * count / lows)))) if lows else UNKNOWN
+        for count in (score.warned, score.warned_15_min_ahead)
+    ]
+    false = _false_rate(score) if has_rate else str(len(score.false_warnings))
+    return [*counts, measured(score.mean_lead_min, 0, "min"), false]
+
+
+def _has_rate(findings: Findings) -> bool:
+    """A few hours say nothing about a whole day."""
+    return findings.timeline.days >= _FEWEST_DAYS_FOR_A_RATE
+
+
+def _false_rate(score: WarningScore) -> str:
+    return (
+        f"{score.false_per_day:.1g}" if score.false_per_day < 0.1 else f"{score.false_per_day:.1f}"
+    )
+
+
+def _definitions(findings: Findings) -> Html:
+    limit = amount(findings.settings.low_mgdl, findings.settings.unit)
+    unscored = len(findings.lows.onsets) - len(findings.lows.scored_onsets())
+    left_out = (
+        f" Not counted: {counted(unscored, 'low')} that began just after a gap or the start of "
+        "the readings, where nothing could have given warning."
+    )
+    return joined(
+        (
+            note(
+                tag("b", "A low"),
+                f" is 15 minutes or more under {limit}. It counts as warned of if a warning came "
+                "5 to 60 minutes before it began. The lead is how long before, for those lows.",
+                left_out if unscored else "",
+            ),
+            note(
+                tag("b", "A warning is false"),
+                " if no low began within the hour. People treat lows that they see coming, so "
+                "some false warnings were right.",
+            ),
+            note(
+                tag("b", "A plain alarm"),
+                " sounds when a reading is under its level, at most once in 30 minutes. At the "
+                "low limit it tells of a low that has begun, as Glucast does on every setting, "
+                "and is early only when another dip came first.",
+            ),
+        )
+    )
