@@ -1,34 +1,99 @@
-"""Bytes to rows of text."""
+"""Lines of text to rows of cells."""
 
-import codecs
 import csv
-import io
-from collections import Counter
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 from ._recording import RecordingError
+from ._times import has_date
 
 Row = list[str]
-_SAMPLE_LINES = 200
+
+_SAMPLE_LINES = 120
+# A comma may be a decimal mark and a space may part date from time, so they lose a tie.
+_DELIMITERS = "\t;|,"
+_LINE_WITH_A_TIME = re.compile(r"\n.*(\d[-/.]\d+[-/.]\d.*\d:\d\d|\d{10})")
 
 
-def decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
+class Table:
+    """Rows, read once, with a view of those to come."""
+
+    def __init__(self, rows: Iterator[Row], sheet: str = "") -> None:
+        self.sheet = sheet
+        self._rows = rows
+        self._ahead: deque[Row] = deque()
+
+    def __iter__(self) -> Iterator[Row]:
+        ahead = self._ahead
+        while ahead:
+            yield ahead.popleft()
+        for row in self._rows:
+            yield row
+            while ahead:
+                yield ahead.popleft()
+
+    def put_back(self, rows: list[Row]) -> None:
+        self._ahead.extendleft(reversed(rows))
+
+    def peek(self, count: int) -> list[Row]:
+        """The next rows, without the empty ones."""
+        self._ahead.extend(islice(self._rows, max(0, 2 * count - len(self._ahead))))
+        return list(islice(filter(any, self._ahead), count))
+
+
+def split_rows(lines: Iterator[str]) -> Iterator[Row]:
+    sample = list(islice(filter(str.strip, lines), _SAMPLE_LINES))
+    delimiter = _find_delimiter(sample)
+    if not delimiter:
+        # A spreadsheet that took each line for one cell saves each line in quotes.
+        unquoted = list(map(_unquote, sample))
+        if delimiter := _find_delimiter(unquoted):
+            sample, lines = unquoted, map(_unquote, lines)
+    delimiter = delimiter or _commonest_delimiter(sample)
+    reader = csv.reader(chain(sample, lines), delimiter=delimiter, skipinitialspace=True)
+    lines_read = 0
     try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
-
-
-def split_rows(text: str) -> list[Row]:
-    lines = text.splitlines()[:_SAMPLE_LINES]
-    # A comma comes last: it may be a decimal mark.
-    counts = Counter({mark: sum(mark in line for line in lines) for mark in "\t;|"})
-    delimiter, count = counts.most_common(1)[0]
-    if 2 * count < sum(map(bool, lines)):
-        delimiter = ","
-    try:
-        rows = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter)
-        return [[cell.strip() for cell in row] for row in rows]
+        for row in reader:
+            lines_read += 1
+            if reader.line_num != lines_read:
+                lines_read = reader.line_num
+                # A note may span lines, but not lines that are rows.
+                if any(delimiter in cell and _LINE_WITH_A_TIME.search(cell) for cell in row):
+                    raise _unclosed_quote()
+            yield list(map(str.strip, row))
     except csv.Error as error:
-        raise RecordingError(f"it is not a table: {error}.") from error
+        raise _unclosed_quote() from error
+
+
+def _unclosed_quote() -> RecordingError:
+    return RecordingError('a quotation mark (") is not closed, and hides the rows after it.')
+
+
+def _unquote(line: str) -> str:
+    text = line.rstrip("\n;,\t")
+    return text[1:-1].replace('""', '"') if text.startswith('"') and text.endswith('"') else line
+
+
+def _find_delimiter(sample: list[str]) -> str | None:
+    """The one that sets a date apart in most lines."""
+    counts = {mark: _count_dated_rows(sample, mark) for mark in _DELIMITERS}
+    best = max(counts, key=counts.__getitem__)
+    return best if counts[best] else None
+
+
+def _count_dated_rows(lines: Iterable[str], delimiter: str) -> int:
+    rows = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        for line in lines
+        if delimiter in line
+    )
+    filled = ([text for cell in row if (text := cell.strip())] for row in rows)
+    return sum(len(cells) > 1 and any(map(has_date, cells)) for cells in filled)
+
+
+def _commonest_delimiter(sample: list[str]) -> str:
+    counts = {mark: sum(mark in line for line in sample) for mark in _DELIMITERS}
+    best = max(counts, key=counts.__getitem__)
+    return best if counts[best] >= len(sample) / 2 else " "

@@ -1,0 +1,156 @@
+"""What the layouts find in a file, as written. Its meaning is settled once all is read."""
+
+import math
+from array import array
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from edge.core import DAY_S, HOUR_S, MGDL_PER_MMOL, Floats, Unit
+
+from ._days import UNDECIDED, Order
+from ._numbers import read_glucose, read_number
+from ._recording import ReadOptions
+from ._times import read_time
+
+Kind = Literal["glucose", "scans", "bolus_u", "any_insulin_u", "carbs_g", "basal_u_per_h", "offset"]
+
+_MOST_STREAMS = 1000
+_READINGS_PER_OFFSET = 12
+_OFFSET_STEP_S = 900
+_MOST_BEHIND_UTC_S = 10 * HOUR_S
+
+
+class Column:
+    """Timed values in the file's order, at 32 bytes each."""
+
+    def __init__(self) -> None:
+        self._numbers = array("d")
+        self.counters_s = array("d")
+        """A transmitter's own clock, for every value or for none."""
+        self.undecided_example = ""
+
+    def __len__(self) -> int:
+        return len(self._numbers) // 4
+
+    def add(self, time: str, value: float) -> None:
+        day, clock_s, offset_s = read_time(time)
+        if day >= UNDECIDED and not self.undecided_example:
+            self.undecided_example = time
+        self._numbers.fromlist([day, clock_s, offset_s, value])
+
+    def arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Day codes, seconds into the day, seconds ahead of UTC, and values."""
+        table = np.frombuffer(self._numbers).reshape(-1, 4)
+        return table[:, 0], table[:, 1], table[:, 2], table[:, 3]
+
+    def lacks_zones(self) -> bool:
+        _, clocks_s, offsets_s, _ = self.arrays()
+        return bool(np.any(np.isnan(offsets_s) & ~np.isnan(clocks_s)))
+
+
+@dataclass
+class Stream:
+    """What one device put in one part of the file."""
+
+    layout: str
+    part: int
+    skipped: Counter[str]
+    unit: Unit | None
+    is_unit_fixed: bool
+    """The format stores this unit whichever the person uses."""
+    is_utc: bool
+    """Times without a zone are UTC."""
+    columns: dict[Kind, Column] = field(default_factory=dict)
+
+    def column(self, kind: Kind) -> Column:
+        if kind not in self.columns:
+            self.columns[kind] = Column()
+        return self.columns[kind]
+
+    def add_glucose(self, time: str, cell: str, kind: Kind = "glucose", scale: float = 1) -> bool:
+        value = read_glucose(cell)
+        if math.isnan(value):
+            self.skipped["a glucose value that is no number" if cell else "no glucose value"] += 1
+            return False
+        self.column(kind).add(time, value * scale)
+        return True
+
+    def scale_from(self, unit: Unit | None) -> float:
+        """For rows that name their own unit. The first to do so sets the stream's."""
+        self.unit = self.unit or unit
+        if unit is None or unit is self.unit:
+            return 1
+        return MGDL_PER_MMOL if unit is Unit.MMOL else 1 / MGDL_PER_MMOL
+
+    def add_dose(self, kind: Kind, time: str, cell: str | float) -> bool:
+        """False if the cell holds none. Only a basal rate means something at zero."""
+        amount = read_number(cell) if isinstance(cell, str) else cell
+        if math.isnan(amount) or (amount == 0 and kind != "basal_u_per_h"):
+            return False
+        self.column(kind).add(time, amount)
+        return True
+
+    def add_local_time(self, time: str, local_time: str = "", offset_min: float = math.nan) -> None:
+        """Notes the person's clock beside the reading just added. A sample is enough."""
+        count = len(self.column("glucose"))
+        if count > _READINGS_PER_OFFSET and count % _READINGS_PER_OFFSET:
+            return
+        offset_s = 60 * offset_min
+        if math.isnan(offset_s):
+            (_, clock_s, written_s), (_, local_s, _) = read_time(time), read_time(local_time)
+            # By the clocks alone, since the order of the dates is not known yet.
+            ahead_s = local_s - clock_s + (0 if math.isnan(written_s) else written_s)
+            ahead_s = float(np.round(ahead_s / _OFFSET_STEP_S)) * _OFFSET_STEP_S
+            offset_s = (ahead_s + _MOST_BEHIND_UTC_S) % DAY_S - _MOST_BEHIND_UTC_S
+        if abs(offset_s) < DAY_S:
+            self.column("offset").add(time, offset_s)
+
+
+@dataclass
+class Findings:
+    options: ReadOptions
+    part: int = 0
+    """Counts the files of an archive and the sheets of a workbook."""
+    has_content: bool = False
+    complaint: str = ""
+    """Why a part was not understood."""
+    header_date_order: Order | None = None
+    skipped: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+    streams: dict[tuple[int, str, Unit | None, str], Stream] = field(default_factory=dict)
+
+    def stream(
+        self,
+        layout: str,
+        unit: Unit | None = None,
+        *,
+        device: str = "",
+        is_unit_fixed: bool = False,
+        is_utc: bool = False,
+    ) -> Stream:
+        key = (self.part, layout, unit, device)
+        if key not in self.streams and len(self.streams) >= _MOST_STREAMS:
+            key = (self.part, layout, unit, "")
+        if key not in self.streams:
+            self.streams[key] = Stream(layout, self.part, self.skipped, unit, is_unit_fixed, is_utc)
+        return self.streams[key]
+
+    def columns(self, *kinds: Kind) -> list[tuple[Stream, Column]]:
+        """Those of these kinds, or of all, that hold something."""
+        return [
+            (stream, column)
+            for stream in self.streams.values()
+            for kind, column in stream.columns.items()
+            if len(column) and (not kinds or kind in kinds)
+        ]
+
+    def skip(self, reason: str, count: int = 1) -> None:
+        if count:
+            self.skipped[reason] += int(count)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
