@@ -37,7 +37,7 @@ lint: install
 install: $(DEV)/.installed
 
 $(DEMO)/.installed: EXTRAS = demo
-$(DEV)/.installed: EXTRAS = demo,train,dev
+$(DEV)/.installed: EXTRAS = demo,train,sim,dev
 %/.installed: pyproject.toml constraints.txt
 	@echo "Installing Glucast with $(EXTRAS) into $* ..."
 	@$(PYTHON) -m venv $*

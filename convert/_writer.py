@@ -12,8 +12,8 @@ import numpy as np
 from edge.bundle import load_bundle
 from edge.bundle._interpreter import TfliteNetwork
 from edge.bundle._manifest import FORMAT_VERSION, numbers, spec_to_json
-from edge.bundle._reader import MANIFEST_MEMBER, MODEL_MEMBER
-from edge.core import STEP_S, Past, Series
+from edge.bundle._reader import MANIFEST_MEMBER, MODEL_MEMBER, WEIGHTS_MEMBER
+from edge.core import STEP_S, Floats, Past, Series
 from edge.core.features import FeatureBuilder
 from firmware_bridge import GlucastError
 
@@ -47,7 +47,7 @@ def write_bundle(
         tflite, parity = _convert(run, attempt)
         if parity.holds:
             manifest = _manifest(run, path.stem, tflite, attempt, parity)
-            save_bundle(manifest, tflite, path)
+            save_bundle(manifest, tflite, _packed(run.network.get_weights()), path)
             return manifest
         failure = (
             f"As {attempt} the model loses {parity.loss_mgdl:.2f} mg/dL of RMSE, "
@@ -70,20 +70,30 @@ def _convert(run: Run, quantization: str) -> tuple[bytes, Parity]:
     return tflite, parity
 
 
-def save_bundle(manifest: Mapping[str, Any], tflite: bytes, path: Path) -> None:
+def save_bundle(manifest: Mapping[str, Any], tflite: bytes, weights: bytes, path: Path) -> None:
     """An earlier file at `path` is replaced only by a bundle that loads."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
     try:
         with zipfile.ZipFile(partial, "w") as archive:
             text = json.dumps(manifest, indent=1, allow_nan=False)
-            for name, content in ((MANIFEST_MEMBER, text.encode()), (MODEL_MEMBER, tflite)):
+            members = {
+                MANIFEST_MEMBER: text.encode(),
+                MODEL_MEMBER: tflite,
+                WEIGHTS_MEMBER: weights,
+            }
+            for name, content in members.items():
                 # ZipInfo's fixed date makes equal bundles equal files.
                 archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
         load_bundle(partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _packed(weights: list[Floats]) -> bytes:
+    """Only fine-tuning reads these: little-endian float16, in the network's own order."""
+    return b"".join(array.astype("<f2").tobytes() for array in weights)
 
 
 def _manifest(

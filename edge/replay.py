@@ -1,6 +1,7 @@
 """A recording through the core, on the recording's own clock."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,9 @@ __all__ = ["replay"]
 def replay(past: Past, model: Model | None, settings: Settings | None = None) -> Iterator[Message]:
     """Every message that the daemon would have published, had each reading come on time."""
     times_s = past.glucose_mgdl.times_s
-    core = Core(settings or Settings(), model, float(times_s[0]))
+    settings = settings or Settings()
+    settings = replace(settings, profile=settings.profile or past.profile)
+    core = Core(settings, model, float(times_s[0]))
     for reading, treatments in _arrivals(past):
         while (tick_s := core.next_tick_s()) < reading.time_s:
             yield from core.tick(tick_s)

@@ -19,6 +19,7 @@ _DEVICE_COMMANDS = {
     "run": "the daemon: read a sensor, forecast, publish over MQTT",
     "doctor": "check the radio, clock, broker, model and storage",
     "service": "print a systemd unit for the daemon",
+    "bench": "measure speed, memory and start-up on this machine",
     "watch": "show a running daemon's chart and alerts",
 }
 # These come from the desktop packages, through the entry points `glucast.commands`.
@@ -28,6 +29,8 @@ _DESKTOP_COMMANDS = {
     "evaluate": "score bundles beside the baselines",
     "report": "write a page on what Glucast would have done for you",
     "personalize": "fine-tune a bundle on your own weeks",
+    "study": "reproduce a paper's experiment",
+    "simulate": "generate the simulated cohorts",
 }
 _COMMANDS = _DEVICE_COMMANDS | _DESKTOP_COMMANDS
 _INTERRUPTED = 130
@@ -106,6 +109,8 @@ def _load(name: str) -> ModuleType:
 
 def _how_to_install(command: str, error: ModuleNotFoundError) -> str:
     extra = "train" if command in _DESKTOP_COMMANDS else "demo" if command == "demo" else None
+    if error.name in ("simglucose", "pkg_resources"):
+        extra = "train,sim"
     target = f'".[{extra}]"' if extra else "."
     needs = f"the `{extra}` extra" if extra else "a complete install"
     return (

@@ -76,6 +76,7 @@ def _settings(values: Mapping[str, Any]) -> Settings:
         chosen["no_data_min"] = alerts["no_data_minutes"]
     return Settings(
         unit=unit,
+        profile=_section(values, "profile"),
         adapt=values.get("adaptation.enabled", True),
         timezone=zone_named(values["timezone"]) if "timezone" in values else _system_zone(),
         **chosen,

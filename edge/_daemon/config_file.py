@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from edge.core.features import PROFILE_VARIABLES
 from firmware_bridge import GlucastError
 
 _FORMAT_VERSION = 1
@@ -39,6 +40,8 @@ _KEYS: dict[str, type] = {
     "adaptation.enabled": bool,
     "home_assistant.enabled": bool,
     "home_assistant.discovery_prefix": str,
+    **{f"profile.{name}": float for name in PROFILE_VARIABLES},
+    "profile.female": bool,
 }
 _SECTIONS = {key.partition(".")[0] for key in _KEYS if "." in key}
 _TYPE_NAMES = {

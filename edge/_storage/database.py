@@ -85,8 +85,11 @@ class Database:
         adaptation = db.execute("SELECT content FROM adaptation").fetchone()
         documents = db.execute("SELECT name, content FROM documents")
         messages = db.execute("SELECT message FROM outbox ORDER BY rowid")
+        glucose, bolus, carbs, basal = (
+            Series.from_pairs(db.execute(query, (i,))) for i in range(4)
+        )
         return Stored(
-            Past(*(Series.from_pairs(db.execute(query, (i,))) for i in range(len(SERIES)))),
+            Past(glucose, bolus, carbs, basal),
             {name: json.loads(content) for name, content in documents},
             adaptation[0] if adaptation else None,
             [json.loads(message) for (message,) in messages],

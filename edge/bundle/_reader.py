@@ -19,6 +19,7 @@ from ._manifest import FORMAT_VERSION, spec_from_json
 
 MANIFEST_MEMBER = "manifest.json"
 MODEL_MEMBER = "model.tflite"
+WEIGHTS_MEMBER = "weights.f16"
 SUFFIX = ".glucast"
 
 _SHIPPED = Path(__file__).parent / "shipped"
@@ -31,6 +32,7 @@ class Bundle:
     model: Model
     manifest: Mapping[str, Any]
     tflite: bytes
+    path: Path
 
 
 def shipped_names() -> list[str]:
@@ -49,7 +51,7 @@ def load_bundle(name_or_path: str | Path) -> Bundle:
                 f"{path} has bundle format {manifest['format_version']}, and this Glucast reads "
                 f"up to {FORMAT_VERSION}. Upgrade Glucast."
             )
-        return Bundle(open_model(manifest, tflite), manifest, tflite)
+        return Bundle(open_model(manifest, tflite), manifest, tflite, path)
     except KeyError as error:
         raise BundleError(f"{path} is damaged: its manifest lacks {error}.") from error
     except (*_DAMAGE, ValueError, TypeError, RuntimeError) as error:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ._series import DAY_S, HORIZON_STEPS, STEP_S, Floats
 
-_RIDGE = 2000.0
-_HIDDEN_WEIGHT, _INPUT_WEIGHT = 3.0, 0.5
+_RIDGE = 8000.0
+_HIDDEN_WEIGHT = 6.0  # the hidden layer is held back far less than the raw inputs
+_ONE = np.ones(1, np.float32)
 _FORGETTING_HALF_LIFE_OUTCOMES = 45 * DAY_S / STEP_S
 _VERDICT_HALF_LIFE_OUTCOMES = 14 * DAY_S / STEP_S
 _TOLERATED_ERROR_RATIO = 1.01
@@ -28,8 +29,8 @@ def basis(inputs: Floats, hidden: Floats | None) -> Floats:
     """What the correction is linear in. A network that shows no hidden layer gets none."""
     if hidden is None:
         return inputs[..., :0]
-    constant = np.ones((*hidden.shape[:-1], 1), np.float32)
-    return np.concatenate((_HIDDEN_WEIGHT * hidden, _INPUT_WEIGHT * inputs, constant), axis=-1)
+    constant = _ONE if hidden.ndim == 1 else np.ones((len(hidden), 1), np.float32)
+    return np.concatenate((hidden * _HIDDEN_WEIGHT, inputs, constant), axis=-1)
 
 
 @dataclass
@@ -56,7 +57,7 @@ class Adaptation:
 
     def correction(self, rows: Floats) -> Floats:
         """To add to the `change` output; zero while the shipped model does better."""
-        return _bounded(rows @ self._weights_in_use)
+        return _bounded(rows.dot(self._weights_in_use))
 
     def learn_curve(self, rows: Floats, errors: Floats) -> None:
         """`errors` is the truth less the shipped output, complete for every row."""

@@ -39,7 +39,7 @@ class Core:
 
     def __init__(self, settings: Settings, model: Model | None, now_s: float) -> None:
         self._settings = settings
-        self._history = History()
+        self._history = History(settings.profile)
         self._forecaster = Forecaster(model, settings) if model else None
         self._board = AlertBoard()
         self._measured = MeasuredAlerts(settings, self._board)

@@ -1,6 +1,8 @@
 """From a person's past to the next hour."""
 
+import math
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -53,17 +55,23 @@ class Forecaster:
                 outputs["change"] + correction,
                 adaptation.band_factors,
             )
-        newest_mgdl = min(round(float(past.glucose_mgdl.values[-1])), HIGH_MGDL)
+        newest_mgdl = min(round(past.glucose_mgdl.values.item(-1)), HIGH_MGDL)
         curve = spec.curve_mgdl(newest_mgdl, outputs)
         below, above = spec.band_reach_mgdl(curve, outputs) * band_factors
         if "risk" in outputs:
-            logits = (outputs["risk"] @ self._risk_selector).reshape(2, -1)
+            logits = outputs["risk"].dot(self._risk_selector).tolist()
         else:
             intercepts, slopes = spec.risk_lines
-            logits = intercepts + slopes * margins(curve, *self._limits_mgdl)
-        # A longer period can never be the safer one.
-        risks = np.maximum.accumulate(0.5 + 0.5 * np.tanh(logits / 2), axis=1)
-        lines = to_sensor_range(np.array((curve, curve - below, curve + above), np.float64))
-        if not np.isfinite(lines.sum() + risks.sum()):
+            logits = (intercepts + slopes * margins(curve, *self._limits_mgdl)).ravel().tolist()
+        lines = np.array((curve, curve - below, curve + above), np.float64)
+        mgdl, lower, upper = (np.rint(to_sensor_range(lines) * 10) / 10).tolist()
+        if math.isnan(sum(lower) + sum(upper) + sum(logits)):
             raise ArithmeticError("the model's output is not a number")
-        return Forecast(float(times_s[-1]), *lines.round(1).tolist(), *risks.tolist())
+        return Forecast(
+            times_s.item(-1), mgdl, lower, upper, _risks(logits[:3]), _risks(logits[3:])
+        )
+
+
+def _risks(logits: list[float]) -> list[float]:
+    """A longer period can never be the safer one."""
+    return [0.5 + 0.5 * math.tanh(logit / 2) for logit in accumulate(logits, max)]

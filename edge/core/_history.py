@@ -1,6 +1,7 @@
 """The readings and treatments that the core remembers."""
 
 import math
+from collections.abc import Mapping
 
 from firmware_bridge import LOW_MGDL, Reading, Treatment
 
@@ -27,7 +28,8 @@ def as_glucose(mgdl: float) -> float | None:
 class History:
     """Fixed in size, with room for a one-minute sensor and a closed loop's doses."""
 
-    def __init__(self) -> None:
+    def __init__(self, profile: Mapping[str, float]) -> None:
+        self._profile = profile
         self._glucose = RingBuffer(HISTORY_DAYS * 1440)
         self._bolus = RingBuffer(HISTORY_DAYS * 288)
         self._basal = RingBuffer(HISTORY_DAYS * 288)
@@ -35,9 +37,8 @@ class History:
 
     def past(self) -> Past:
         """Valid until the next change."""
-        return Past(
-            self._glucose.view(), self._bolus.view(), self._carbs.view(), self._basal.view()
-        )
+        logged = self._bolus.view(), self._carbs.view(), self._basal.view()
+        return Past(self._glucose.view(), *logged, self._profile)
 
     def replace(self, past: Past) -> None:
         self._glucose.replace(past.glucose_mgdl)
@@ -47,10 +48,10 @@ class History:
 
     def newest(self) -> Reading | None:
         held = self._glucose.view()
-        return Reading(float(held.times_s[-1]), float(held.values[-1])) if len(held) else None
+        return Reading(held.times_s.item(-1), held.values.item(-1)) if len(held) else None
 
     def forget_after(self, time_s: float) -> None:
-        if self._glucose.newest_time_s() > time_s:
+        if self._glucose.newest_time_s > time_s:
             self.replace(self.past().between(-math.inf, time_s))
 
     def add_reading(self, reading: Reading) -> bool:
@@ -77,7 +78,7 @@ class History:
         index = int(held.times_s.searchsorted(reading.time_s - _TREND_OVER_S - 90))
         for earlier in (index, index - 1):
             if 0 <= earlier < len(held):
-                span_s = reading.time_s - float(held.times_s[earlier])
+                span_s = reading.time_s - held.times_s.item(earlier)
                 if _SHORTEST_TREND_S <= span_s <= _LONGEST_TREND_S:
-                    return 60 * (reading.mgdl - float(held.values[earlier])) / span_s
+                    return 60 * (reading.mgdl - held.values.item(earlier)) / span_s
         return None

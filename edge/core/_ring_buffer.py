@@ -20,21 +20,19 @@ class RingBuffer:
         self._values = np.full(2 * capacity, np.nan)
         self._start = 0
         self._count = 0
+        self._view = Series()
+        self.newest_time_s = -math.inf
 
     def __len__(self) -> int:
         return self._count
 
     def view(self) -> Series:
         """The contents, valid until the next change."""
-        end = self._start + self._count
-        return Series(self._times_s[self._start : end], self._values[self._start : end])
-
-    def newest_time_s(self) -> float:
-        return float(self._times_s[self._start + self._count - 1]) if self._count else -math.inf
+        return self._view
 
     def near(self, time_s: float, within_s: float) -> list[float]:
         """The values stored at most `within_s` from a time."""
-        if self.newest_time_s() < time_s - within_s:
+        if self.newest_time_s < time_s - within_s:
             return []
         held = self.view()
         first = held.times_s.searchsorted(time_s - within_s)
@@ -43,7 +41,7 @@ class RingBuffer:
 
     def insert(self, time_s: float, value: float) -> None:
         """Add a value; when full, the oldest goes."""
-        if time_s >= self.newest_time_s():
+        if time_s >= self.newest_time_s:
             self._append(time_s, value)
             return
         held = self.view()
@@ -74,3 +72,6 @@ class RingBuffer:
         overflow = max(0, self._count + added - self._capacity)
         self._start = (self._start + overflow) % self._capacity
         self._count += added - overflow
+        end = self._start + self._count
+        self._view = Series(self._times_s[self._start : end], self._values[self._start : end])
+        self.newest_time_s = self._times_s.item(end - 1) if self._count else -math.inf

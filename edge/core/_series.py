@@ -1,6 +1,6 @@
 """Values in time order: the form in which the core and training both hold the past."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -49,6 +49,8 @@ class Past:
     bolus_u: Series = field(default_factory=Series)
     carbs_g: Series = field(default_factory=Series)
     basal_u_per_h: Series = field(default_factory=Series)
+    profile: Mapping[str, float] = field(default_factory=dict)
+    """Health records, by the names in `features.PROFILE_VARIABLES`."""
 
     def glucose_only(self) -> "Past":
         return Past(self.glucose_mgdl)
@@ -60,9 +62,8 @@ class Past:
         return self._each(lambda series: Series(series.times_s + by_s, series.values))
 
     def _each(self, change: Callable[[Series], Series]) -> "Past":
-        return Past(
-            *map(change, (self.glucose_mgdl, self.bolus_u, self.carbs_g, self.basal_u_per_h))
-        )
+        glucose, bolus = change(self.glucose_mgdl), change(self.bolus_u)
+        return Past(glucose, bolus, change(self.carbs_g), change(self.basal_u_per_h), self.profile)
 
 
 def readings_at(glucose: Series, times_s: Floats) -> Floats:

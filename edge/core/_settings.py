@@ -1,12 +1,14 @@
 """What a person can choose about their alerts."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from enum import StrEnum
 
 from firmware_bridge import GlucastError
 
 from ._units import Unit
+from .features import PROFILE_VARIABLES
 
 
 class Sensitivity(StrEnum):
@@ -34,6 +36,7 @@ class Settings:
     high_soon: Sensitivity | None = Sensitivity.STANDARD
     adapt: bool = True
     timezone: tzinfo = UTC
+    profile: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, (least, most) in _PLAUSIBLE_MGDL.items():
@@ -48,3 +51,10 @@ class Settings:
             raise GlucastError("The urgent_low limit must be under the low limit.")
         if not 10 <= self.no_data_min <= 120:
             raise GlucastError("The wait before a no_data alert must be from 10 to 120 minutes.")
+        for name, value in self.profile.items():
+            if (variable := PROFILE_VARIABLES.get(name)) is None:
+                raise GlucastError(f"A profile has no {name!r}.")
+            if not variable.least <= value <= variable.most:
+                raise GlucastError(
+                    f"The profile's {name} must be from {variable.least} to {variable.most}."
+                )

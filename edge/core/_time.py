@@ -1,6 +1,7 @@
 """Times as text. The platform's own conversions fail before 1970 on some systems."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -9,6 +10,7 @@ def to_datetime(time_s: float) -> datetime:
     return _EPOCH + timedelta(seconds=time_s)
 
 
+@lru_cache(8)  # the messages of one step share their time
 def format_time(time_s: float) -> str:
     """UTC in ISO 8601, to the second."""
     return to_datetime(round(time_s)).isoformat()[:-6] + "Z"

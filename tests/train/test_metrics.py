@@ -56,7 +56,7 @@ def test_the_fixed_baselines_on_worked_examples():
 def test_ar_learns_a_wave(cadence_min):
     minutes = np.arange(0, 6000.0, cadence_min)
     timeline = Timeline.of(Series(60 * minutes, 150 + 50 * np.sin(minutes / 50)))
-    curves = simple.fit_autoregression([timeline])(timeline.history())
+    curves = simple.fit_autoregression([(timeline.history(), timeline.truth)])(timeline.history())
     assert np.nanmax(np.abs(curves - timeline.truth)) < 0.01
 
 

@@ -88,7 +88,7 @@ def test_glimmers_loss_on_a_worked_example():
 
 
 def test_squared_error_is_scaled_by_step_and_skips_missing_readings():
-    loss = losses.squared_error(window(100, 112, np.nan, 100), guessing(0, 99, 14))
+    loss = losses.SQUARED_ERROR(window(100, 112, np.nan, 100), guessing(0, 99, 14))
     assert float(loss) == pytest.approx((2**2 + 1**2) / 2)
 
 

@@ -27,12 +27,13 @@ def baseline_curves(
     AR and ARIMA are fitted on the people scored, which flatters them slightly. Trees would
     memorize those, so they learn from `training`, or else from the other half of the time.
     """
-    if name in _TREES:
-        return _tree_curves(_TREES[name], scored, training)
+    if name in TREES:
+        return _tree_curves(TREES[name], scored, training)
     if name == "arima":
         return [_arima(timeline) for timeline in scored]
-    baseline = simple.fit_autoregression(scored) if name == "ar" else _FIXED[name]
-    return [baseline(timeline.history()) for timeline in scored]
+    examples = [(timeline.history(), timeline.truth) for timeline in scored]
+    baseline = simple.fit_autoregression(examples) if name == "ar" else _FIXED[name]
+    return [baseline(history) for history, _ in examples]
 
 
 def _arima(timeline: Timeline) -> Floats:
@@ -82,19 +83,19 @@ def _tree_curves(
 ) -> list[Floats]:
     histories = [timeline.history() for timeline in scored]
     if training:
-        forecast = _fit_trees(new_model(), [(each.history(), each.truth) for each in training])
+        forecast = fit_trees(new_model(), [(each.history(), each.truth) for each in training])
         return [forecast(history) for history in histories]
     curves: list[Floats] = [np.empty((len(history), HORIZON_STEPS)) for history in histories]
     for early in (True, False):
         halves = [(np.arange(len(h)) < len(h) / 2) == early for h in histories]
         others = zip(histories, scored, halves, strict=True)
-        forecast = _fit_trees(new_model(), [(h[~half], t.truth[~half]) for h, t, half in others])
+        forecast = fit_trees(new_model(), [(h[~half], t.truth[~half]) for h, t, half in others])
         for curve, history, half in zip(curves, histories, halves, strict=True):
             curve[half] = forecast(history[half])
     return curves
 
 
-def _fit_trees(model: Any, examples: Sequence[tuple[Floats, Floats]]) -> simple.Baseline:
+def fit_trees(model: Any, examples: Sequence[tuple[Floats, Floats]]) -> simple.Baseline:
     def inputs(history: Floats) -> Floats:
         newest = history[:, -1:]
         recent = history[:, [*range(0, 36, 4), *range(36, 47)]] - newest
@@ -124,4 +125,4 @@ _FIXED = {
     "straight-line": simple.straight_line,
     "nightscout-ar2": simple.nightscout_ar2,
 }
-_TREES = {"random-forest": random_forest, "lightgbm": lightgbm}
+TREES = {"random-forest": random_forest, "lightgbm": lightgbm}

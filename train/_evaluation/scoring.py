@@ -28,12 +28,12 @@ Resampled = dict[str, Floats]
 
 def replay_outcomes(model: str, people: Sequence[Past], settings: Settings) -> list[Outcome]:
     worth_it = sum(len(past.glucose_mgdl) for past in people) > _READINGS_WORTH_A_PROCESS
-    jobs = (delayed(_outcome)(model, past, settings) for past in people)
+    jobs = (delayed(replay_outcome)(model, past, settings) for past in people)
     outcomes: list[Outcome] = Parallel(-1 if worth_it else 1)(jobs)
     return outcomes
 
 
-def _outcome(model: str, past: Past, settings: Settings) -> Outcome:
+def replay_outcome(model: str, past: Past, settings: Settings) -> Outcome:
     messages = replay(past, load_bundle(model).model, settings)
     return Outcome.from_messages(Timeline.of(past.glucose_mgdl), messages)
 

@@ -34,7 +34,7 @@ _GRIDS: dict[Side, list[WarningPolicy]] = {
         for hour, imminent in product((30, 40, 50, 60, 70, 80), (20, 35, 50, 70))
     ],
 }
-_BUDGETS_A_DAY = {"low": (0.4, 0.6, 0.75, 0.9, 1.5), "high": (0.15, 0.4, 0.8)}
+_BUDGETS_A_DAY = {"low": (0.4, 0.75, 1.5), "high": (0.15, 0.4, 0.8)}
 _WORTH_OF_EARLINESS = 0.4  # beside a warning at all, since a missed low is the worst fault
 
 

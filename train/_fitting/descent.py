@@ -1,11 +1,14 @@
 """Gradient descent with early stopping.
 
 A whole epoch runs as one graph: networks this small spend most of `Model.fit` outside the maths.
+Compiling that graph can take longer than a fit, so one trainer serves every fit of its shape.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import joblib
 import numpy as np
 
 from convert._tensorflow import keras, quietly, tf
@@ -15,60 +18,82 @@ from firmware_bridge import GlucastError
 from .._networks.parts.losses import Loss
 from .._networks.parts.recipe import Recipe
 from ..windows import Windows
+from ..windows._windows import TARGET_STEPS
 from .checkpoint import Checkpoint, Progress
+from .dropout import use_tabled_dropout
 
 _FINAL_RATE_SHARE = 0.01
-_VALIDATION_BATCH = 8192
+_FORWARD_BATCH = 4096
+_TRAINERS_KEPT = 4
+_WINDOWS_WORTH_COMPILING = 20_000
+
+_trainers: dict[str, "_Trainer"] = {}
+
+
+def new_network(recipe: Recipe, seed: int = 0) -> Any:
+    keras.utils.set_random_seed(seed)
+    row = keras.Input((sum(recipe.features.widths().values()),))
+    return keras.Model(row, dict(recipe.build(row)))
 
 
 def descend(
-    network: Any,
     recipe: Recipe,
     loss: Loss,
     training: Windows,
     validation: Windows,
     *,
     seed: int,
-    report: Callable[[str], None],
+    report: Callable[[str], None] = lambda _text: None,
     checkpoint: Checkpoint | None = None,
-) -> list[float]:
-    """Leaves the network with its best weights, and returns each epoch's validation loss."""
-    batch_size = min(recipe.batch_size, len(training))
-    steps = min(len(training), recipe.most_windows_an_epoch or len(training)) // batch_size
-    rate = keras.optimizers.schedules.CosineDecay(
-        recipe.learning_rate, steps * recipe.epochs, _FINAL_RATE_SHARE
-    )
-    optimizer = keras.optimizers.AdamW(rate, weight_decay=recipe.weight_decay)
-    optimizer.exclude_from_weight_decay(var_names=["bias"])
-    optimizer.build(network.trainable_variables)
-    run_epoch = _epoch_function(network, loss, optimizer, _input_noise(recipe))
-    validation_loss = _validation_function(network, loss, validation)
+    start: Sequence[Floats] | None = None,
+    output_layer_only: bool = False,
+) -> Progress:
+    """From fresh weights or from `start`, to the weights that did best on validation."""
+    an_epoch = min(len(training), recipe.most_windows_an_epoch or len(training))
+    steps = max(an_epoch // recipe.batch_size, 1)
+    compiled = an_epoch * recipe.epochs >= _WINDOWS_WORTH_COMPILING
+    trainer = _trainer(recipe, loss, output_layer_only, compiled)
+    trainer.reset(new_network(recipe, seed), start)
     inputs, mgdl = tf.constant(training.inputs), tf.constant(training.mgdl)
-    variables = [*network.variables, *optimizer.variables]
-    progress = checkpoint.resume(variables) if checkpoint else Progress()
+    progress = checkpoint.resume(trainer.variables) if checkpoint else Progress()
     losses = progress.validation_losses
     if losses:
         report(f"carrying on after epoch {len(losses)}")
     while len(losses) < recipe.epochs and not _has_stalled(losses, recipe):
         random = np.random.default_rng([seed, len(losses)])
-        batches = random.permutation(len(training))[: steps * batch_size].reshape(steps, -1)
+        batches = np.resize(random.permutation(len(training)), (steps, recipe.batch_size))
+        done = (len(losses) * steps + np.arange(steps)) / (recipe.epochs * steps)
+        shares = _FINAL_RATE_SHARE + (1 - _FINAL_RATE_SHARE) * (1 + np.cos(math.pi * done)) / 2
+        rates, weights = (
+            tf.constant(x, tf.float32) for x in (recipe.learning_rate * shares, loss.weights)
+        )
         with quietly():
-            training_loss = float(
-                run_epoch(inputs, mgdl, batches, tf.constant(random.integers(2**31)))
-            )
-            losses.append(validation_loss())
+            noise_seed = tf.constant(random.integers(2**31))
+            training_loss = float(trainer.epoch(inputs, mgdl, batches, rates, weights, noise_seed))
+            losses.append(trainer.loss_on(validation, weights))
         if not np.isfinite(losses[-1]):
             raise GlucastError("Training diverged: the loss is not a number. Try another --seed.")
         if losses[-1] == min(losses):
-            progress.best_weights = network.get_weights()
+            progress.best_weights = trainer.network.get_weights()
         if checkpoint:
-            checkpoint.save(progress, variables)
+            checkpoint.save(progress, trainer.variables)
         report(
             f"epoch {len(losses)}/{recipe.epochs}: "
             f"loss {training_loss:.4f}, validation {losses[-1]:.4f}"
         )
-    network.set_weights(progress.best_weights)
-    return losses
+    return progress
+
+
+def changes_by(recipe: Recipe, loss: Loss, weights: Sequence[Floats], inputs: Floats) -> Floats:
+    """The `change` output of a network with these weights, reusing a trainer's graph."""
+    shape = _shape(recipe, loss)
+    trainer = next((t for key, t in _trainers.items() if key.startswith(shape)), None)
+    trainer = trainer or _trainer(recipe, loss, False, False)
+    trainer.network.set_weights(weights)
+    starts = range(0, max(len(inputs), 1), _FORWARD_BATCH)
+    return np.concatenate(
+        [trainer.forward(inputs[i : i + _FORWARD_BATCH])["change"] for i in starts]
+    )
 
 
 def _has_stalled(losses: list[float], recipe: Recipe) -> bool:
@@ -79,41 +104,86 @@ def _has_stalled(losses: list[float], recipe: Recipe) -> bool:
     return len(losses) - best_epoch >= recipe.patience_epochs
 
 
-def _input_noise(recipe: Recipe) -> Floats:
-    widths = recipe.features.widths()
-    sizes = [recipe.input_noise.get(name, 0.0) for name in widths]
-    return np.repeat(sizes, list(widths.values())).astype(np.float32)
+def _shape(recipe: Recipe, loss: Loss) -> str:
+    parts = (recipe.build, recipe.features, recipe.input_noise, recipe.weight_decay, loss.function)
+    return str(joblib.hash(parts))
 
 
-def _epoch_function(network: Any, loss: Loss, optimizer: Any, noise: Floats) -> Any:
-    def step(inputs: Any, mgdl: Any) -> Any:
-        with tf.GradientTape() as tape:
-            value = loss(mgdl, network(inputs, training=True))
-        variables = network.trainable_variables
-        optimizer.apply(tape.gradient(value, variables), variables)
-        return value
-
-    compiled_step = tf.function(step, jit_compile=True)
-
-    def epoch(inputs: Any, mgdl: Any, batches: Any, seed: Any) -> Any:
-        total = tf.constant(0.0)
-        for batch in batches:
-            rows = tf.gather(inputs, batch)
-            if noise.any():
-                rows += noise * tf.random.stateless_normal(tf.shape(rows), [seed, batch[0]])
-            total += compiled_step(rows, tf.gather(mgdl, batch))
-        return total / tf.cast(tf.shape(batches)[0], tf.float32)
-
-    return tf.function(epoch)
+def _trainer(recipe: Recipe, loss: Loss, output_layer_only: bool, compiled: bool) -> "_Trainer":
+    key = f"{_shape(recipe, loss)} {output_layer_only} {compiled} {recipe.batch_size}"
+    if key not in _trainers:
+        if len(_trainers) >= _TRAINERS_KEPT:
+            del _trainers[next(iter(_trainers))]
+        _trainers[key] = _Trainer(recipe, loss.function, output_layer_only, compiled)
+    return _trainers[key]
 
 
-def _validation_function(network: Any, loss: Loss, windows: Windows) -> Callable[[], float]:
-    of_batch = tf.function(lambda inputs, mgdl: loss(mgdl, network(inputs)), reduce_retracing=True)
-    batches = [
-        windows[i : i + _VALIDATION_BATCH] for i in range(0, len(windows), _VALIDATION_BATCH)
-    ]
+class _Trainer:
+    def __init__(
+        self, recipe: Recipe, loss: Callable[..., Any], output_layer_only: bool, compiled: bool
+    ) -> None:
+        network = self.network = new_network(recipe)
+        use_tabled_dropout(network)
+        heads = [
+            out._keras_history.operation for name, out in network.output.items() if name != "hidden"
+        ]
+        trained = [
+            v
+            for layer in (heads if output_layer_only else [network])
+            for v in layer.trainable_variables
+        ]
+        optimizer = self._optimizer = keras.optimizers.AdamW(weight_decay=recipe.weight_decay)
+        optimizer.exclude_from_weight_decay(var_names=["bias"])
+        optimizer.build(trained)
+        self.variables = [*network.variables, *optimizer.variables]
+        widths = recipe.features.widths()
+        sizes = [recipe.input_noise.get(name, 0.0) for name in widths]
+        noise = np.repeat(sizes, list(widths.values())).astype(np.float32)
 
-    def validation_loss() -> float:
-        return sum(float(of_batch(b.inputs, b.mgdl)) * len(b) for b in batches) / len(windows)
+        def step(inputs: Any, mgdl: Any, rate: Any, weights: Any) -> Any:
+            with tf.GradientTape() as tape:
+                value = loss(mgdl, network(inputs, training=True), weights)
+            optimizer.learning_rate.assign(rate)
+            optimizer.apply(tape.gradient(value, trained), trained)
+            return value
 
-    return validation_loss
+        one_step = tf.function(step, jit_compile=compiled)
+
+        def epoch(inputs: Any, mgdl: Any, batches: Any, rates: Any, weights: Any, seed: Any) -> Any:
+            total = tf.constant(0.0)
+            for index in tf.range(tf.shape(batches)[0]):
+                rows = tf.gather(inputs, batches[index])
+                if noise.any():
+                    rows += noise * tf.random.stateless_normal(
+                        tf.shape(rows), [seed, batches[index, 0]]
+                    )
+                total += one_step(rows, tf.gather(mgdl, batches[index]), rates[index], weights)
+            return total / tf.cast(tf.shape(batches)[0], tf.float32)
+
+        rows, targets = tf.TensorSpec((None, len(noise))), tf.TensorSpec((None, TARGET_STEPS + 1))
+        batches, numbers = (
+            tf.TensorSpec((None, recipe.batch_size), tf.int64),
+            tf.TensorSpec((None,)),
+        )
+        self.epoch = tf.function(
+            epoch,
+            input_signature=(rows, targets, batches, numbers, numbers, tf.TensorSpec((), tf.int64)),
+        )
+        self.forward = tf.function(network, input_signature=(rows,))
+        self._loss = loss
+
+    def reset(self, fresh: Any, start: Sequence[Floats] | None) -> None:
+        """As if nothing had been trained: dropout's random state and Adam's moments too."""
+        for ours, theirs in zip(self.network.variables, fresh.variables, strict=True):
+            ours.assign(theirs)
+        if start is not None:
+            self.network.set_weights(start)
+        for variable in self._optimizer.variables:
+            variable.assign(np.zeros(variable.shape, variable.dtype))
+
+    def loss_on(self, windows: Windows, weights: Any) -> float:
+        batches = (windows[i : i + _FORWARD_BATCH] for i in range(0, len(windows), _FORWARD_BATCH))
+        sums = (
+            float(self._loss(b.mgdl, self.forward(b.inputs), weights)) * len(b) for b in batches
+        )
+        return sum(sums) / len(windows)

@@ -1,7 +1,7 @@
 """Trains one network, or one ensemble, from start to finish."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from convert._run import Run
 from convert._tensorflow import keras
-from edge.core import HORIZON_STEPS, ModelSpec, Scaling
+from edge.core import HORIZON_STEPS, Floats, ModelSpec, Scaling
 
 from .._networks.parts.losses import CHANGE_SCALE_MGDL
 from .._networks.parts.recipe import Recipe
@@ -18,7 +18,7 @@ from ..datasets import OWN_DATA, Person, credits_for
 from ..windows import Windows
 from ..windows._split import Split, split_windows
 from .checkpoint import Checkpoint
-from .descent import descend
+from .descent import descend, new_network
 from .scaling import fit_scaling
 from .uncertainty import fit_band_ratios, fit_risk_lines
 
@@ -35,9 +35,12 @@ def train_run(
     seed: int,
     report: Callable[[str], None],
     checkpoints: Path | None = None,
+    most_validation_windows: int = 10**9,
 ) -> Run:
     report("cutting windows")
     split = split_windows(people, recipe.features, recipe.views, recipe.most_windows, seed)
+    some = split.validation.sample(most_validation_windows, np.random.default_rng(seed))
+    split = replace(split, validation=some)
     report(
         f"{len(split.training):,} windows to train on and {len(split.validation):,} to validate, "
         f"split {split.method}"
@@ -55,47 +58,65 @@ def fit_split(
     checkpoints: Path | None = None,
 ) -> Run:
     scaling = fit_scaling(split.training.inputs)
-    training, validation = _scaled(split.training, scaling), _scaled(split.validation, scaling)
+    training, validation = scaled(split.training, scaling), scaled(split.validation, scaling)
     fingerprint = _fingerprint(name, recipe, training, seed)
     members, epochs_run = [], []
     for index, loss in enumerate(recipe.losses):
         if len(recipe.losses) > 1:
             report(f"member {index + 1} of {len(recipe.losses)}")
-        keras.utils.set_random_seed(seed + index)
-        row = keras.Input((training.inputs.shape[1],))
-        members.append(keras.Model(row, dict(recipe.build(row))))
         saved = Checkpoint(checkpoints / f"{index}.npz", fingerprint) if checkpoints else None
-        losses = descend(
-            members[-1], recipe, loss, training, validation,
-            seed=seed + index, report=report, checkpoint=saved,
-        )  # fmt: skip
-        epochs_run.append(len(losses))
-    network = _averaged(members)
-    random = np.random.default_rng(seed)
+        progress = descend(
+            recipe, loss, training, validation, seed=seed + index, report=report, checkpoint=saved
+        )
+        members.append(progress.best_weights)
+        epochs_run.append(len(progress.validation_losses))
+    facts = provenance(split) | {"seed": seed, "epochs": epochs_run}
+    return finished_run(name, recipe, members, scaling, training, validation, facts)
+
+
+def finished_run(
+    name: str,
+    recipe: Recipe,
+    members: Sequence[Sequence[Floats]],
+    scaling: Scaling,
+    training: Windows,
+    validation: Windows,
+    facts: Mapping[str, Any],
+) -> Run:
+    """From each member's weights and the scaled windows, all that conversion needs."""
+    network = _averaged(recipe, members)
+    random = np.random.default_rng(0)
     held_out = validation.sample(_HELD_OUT_WINDOWS, random)
     return Run(
         name,
         network,
         _spec(recipe, scaling, network, validation.sample(_UNCERTAINTY_WINDOWS, random)),
-        _provenance(split) | {"seed": seed, "epochs": epochs_run},
+        facts,
         training.sample(_CALIBRATION_WINDOWS, random).inputs,
         held_out.inputs,
         held_out.mgdl[:, : HORIZON_STEPS + 1],
     )
 
 
-def _scaled(windows: Windows, scaling: Scaling) -> Windows:
+def scaled(windows: Windows, scaling: Scaling) -> Windows:
     return replace(windows, inputs=scaling.apply(windows.inputs))
 
 
 def _fingerprint(name: str, recipe: Recipe, training: Windows, seed: int) -> str:
     options = (name, seed, recipe.epochs, recipe.batch_size, recipe.learning_rate)
-    digest = hashlib.sha256(repr((options, recipe.weight_decay, recipe.input_noise)).encode())
+    digest = hashlib.sha256(
+        repr(
+            (options, recipe.weight_decay, recipe.input_noise, [x.weights for x in recipe.losses])
+        ).encode()
+    )
     digest.update(training.inputs.data)
     return digest.hexdigest()
 
 
-def _averaged(members: list[Any]) -> Any:
+def _averaged(recipe: Recipe, weights: Sequence[Sequence[Floats]]) -> Any:
+    members = [new_network(recipe) for _ in weights]
+    for member, its_weights in zip(members, weights, strict=True):
+        member.set_weights(its_weights)
     if len(members) == 1:
         return members[0]
     row = keras.Input(members[0].input_shape[1:])
@@ -115,7 +136,7 @@ def _spec(recipe: Recipe, scaling: Scaling, network: Any, validation: Windows) -
     )
 
 
-def _provenance(split: Split) -> dict[str, Any]:
+def provenance(split: Split) -> dict[str, Any]:
     def listed(people: list[Person]) -> list[str]:
         # The name of someone's own file may be their name.
         return [OWN_DATA if person.dataset == OWN_DATA else person.key for person in people]

@@ -1,6 +1,7 @@
 """The networks. Each is one file that defines `RECIPE`; its name here is the file's."""
 
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING
 
 from firmware_bridge import GlucastError
@@ -8,7 +9,9 @@ from firmware_bridge import GlucastError
 if TYPE_CHECKING:
     from .parts.recipe import Recipe
 
-NAMES = ("gcn", "gcn-context", "gcn3-context", "glimmer")
+NAMES = tuple(
+    module.name.replace("_", "-") for module in iter_modules(__path__) if not module.ispkg
+)
 
 
 def check_name(name: str) -> None:

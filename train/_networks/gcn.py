@@ -4,12 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from convert._tensorflow import keras
-from edge.core import HORIZON_STEPS
 from edge.core.features import FeatureSet
 
-from .parts.layers import gradually_connected
-from .parts.losses import squared_error
+from .parts.layers import curve_from, dense_stack, gradually_connected
+from .parts.losses import SQUARED_ERROR
 from .parts.recipe import Recipe, every_five_minutes
 
 _STEPS = 48
@@ -21,14 +19,13 @@ def build(row: Any) -> dict[str, Any]:
     hidden, columns = gradually_connected(row, columns, step_size=8, output_rows=10)
     for _ in range(3):
         hidden, columns = gradually_connected(hidden, columns, step_size=1, output_rows=8)
-    hidden = keras.layers.Dense(48, "relu")(hidden)
-    return {"change": keras.layers.Dense(HORIZON_STEPS)(hidden)}
+    return curve_from(dense_stack(hidden, 48))
 
 
 RECIPE = Recipe(
     features=FeatureSet(_ROWS, every_five_minutes(_STEPS)),
     build=build,
-    losses=(squared_error,),
+    losses=(SQUARED_ERROR,),
     epochs=20,
     weight_decay=0.1,
 )

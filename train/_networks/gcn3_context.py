@@ -3,16 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from convert._tensorflow import keras
-from edge.core import HORIZON_STEPS
-
 from . import gcn_context
+from .parts.layers import curve_from
 from .parts.zone_losses import zone_weighted_error
 
 
 def build(row: Any) -> dict[str, Any]:
     hidden = gcn_context.trunk(row, first_rows=24, second_rows=24, dense=32)
-    return {"change": keras.layers.Dense(HORIZON_STEPS)(hidden)}
+    return curve_from(hidden)
 
 
 RECIPE = replace(

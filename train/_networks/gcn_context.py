@@ -12,7 +12,7 @@ from edge.core.features import FeatureSet
 
 from ..windows import _views as views
 from .parts.layers import gradually_connected
-from .parts.losses import band_error, risk_error, robust_squared_error
+from .parts.losses import Loss, band_error, risk_error, robust_squared_error
 from .parts.recipe import Recipe
 
 _FEATURES = FeatureSet(
@@ -50,7 +50,7 @@ def build(row: Any) -> dict[str, Any]:
     }
 
 
-def _loss(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
+def _loss(mgdl: Any, outputs: Mapping[str, Any], _weights: Any) -> Any:
     return (
         robust_squared_error(mgdl, outputs)
         + band_error(mgdl, outputs)
@@ -61,7 +61,7 @@ def _loss(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
 RECIPE = Recipe(
     features=_FEATURES,
     build=build,
-    losses=(_loss,),
+    losses=(Loss(_loss),),
     views={
         views.as_recorded: 0.6,
         views.unlogged: 0.6,

@@ -3,10 +3,9 @@
 from typing import Any
 
 from convert._tensorflow import keras
-from edge.core import HORIZON_STEPS
 from edge.core.features import FeatureSet
 
-from .parts.layers import as_sequence
+from .parts.layers import as_sequence, curve_from, dense_stack
 from .parts.losses import range_weighted_error
 from .parts.recipe import Recipe, every_five_minutes
 
@@ -20,8 +19,7 @@ def build(row: Any) -> dict[str, Any]:
     for filters, dropout in ((32, 0.1), (16, 0.1), (8, 0.4)):
         hidden = layers.Dropout(dropout)(layers.Conv1D(filters, 4, activation="relu")(hidden))
     hidden = layers.Dropout(0.1)(layers.LSTM(8, return_sequences=True)(hidden))
-    hidden = layers.Dense(HORIZON_STEPS, "relu")(layers.Flatten()(hidden))
-    return {"change": layers.Dense(HORIZON_STEPS)(hidden)}
+    return curve_from(dense_stack(layers.Flatten()(hidden), 12))
 
 
 RECIPE = Recipe(

@@ -10,12 +10,15 @@ import pandas as pd
 from edge.core import HOUR_S, STEP_S, Past, Series
 
 from ._person import Person, doses, one_stream, timed
+from ._profiles import azt1d_profiles
 
 _HIGHEST_BASAL_U_PER_H = 20
 
 
 def read(folder: Path) -> Iterator[Person]:
+    profiles = azt1d_profiles(folder)
     for path in sorted(folder.glob("CGM Records/Subject */Subject *.csv")):
+        name = path.stem.removeprefix("Subject ")
         table = pd.read_csv(path).rename(columns={"Readings (CGM / BGM)": "CGM"})
         times = pd.to_datetime(table["EventDateTime"])
         past = Past(
@@ -23,8 +26,9 @@ def read(folder: Path) -> Iterator[Person]:
             doses(times, table["TotalBolusInsulinDelivered"]),
             doses(times, table["CarbSize"]),
             _basal(times, table["Basal"]),
+            profiles.get(name, {}),
         )
-        yield Person("azt1d", path.stem.removeprefix("Subject "), past)
+        yield Person("azt1d", name, past)
 
 
 def _basal(times: Any, rates: Any) -> Series:

@@ -1,6 +1,6 @@
 """Which data sets there are, how each is recognised, and whom to credit."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -82,7 +82,7 @@ def load_people(
     """Read data set folders, folders of data sets or CSV files, and files of one person each."""
     people: list[Person] = []
     for path in dict.fromkeys(paths):
-        if path.is_dir() and (found := _read_data_sets(path)):
+        if path.is_dir() and (found := _read_data_sets(path, _DATA_SETS.values())):
             people += found
             continue
         files = sorted(path.glob("*.csv")) if path.is_dir() else [path]
@@ -97,6 +97,13 @@ def load_people(
     return people
 
 
+def load_data_set(folder: Path, name: str) -> list[Person]:
+    """One data set, from its own folder or a folder of data sets."""
+    if people := _read_data_sets(folder, [_DATA_SETS[name]]) if folder.is_dir() else []:
+        return people
+    raise GlucastError(f"This needs the data set {name}, and {folder} does not hold it.")
+
+
 def on_the_wall_clock(recording: Recording) -> Past:
     """Shifted by the zone's offset at the end. One offset for all keeps the readings in order."""
     past = recording.past
@@ -104,11 +111,11 @@ def on_the_wall_clock(recording: Recording) -> Past:
     return past.shifted((end.utcoffset() or timedelta()).total_seconds())
 
 
-def _read_data_sets(folder: Path) -> list[Person]:
+def _read_data_sets(folder: Path, datasets: Collection[_DataSet]) -> list[Person]:
     found = [
         (candidate, dataset)
         for candidate in (folder, *sorted(folder.iterdir()))
-        for dataset in _DATA_SETS.values()
+        for dataset in datasets
         if (candidate / dataset.marker).exists()
     ]
     people: list[Person] = []

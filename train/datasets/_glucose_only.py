@@ -10,6 +10,7 @@ from edge.core import MGDL_PER_MMOL, Past
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
 from ._person import Person, one_stream
+from ._profiles import hall_profiles
 
 _LIBRE_HISTORY = 0
 
@@ -27,8 +28,10 @@ def read_brist1d(folder: Path) -> Iterator[Person]:
 
 
 def read_hall(folder: Path) -> Iterator[Person]:
+    profiles = hall_profiles(folder)
     for name, times, mgdl in _two_column_files(folder):
-        yield Person("hall", name, Past(one_stream(pd.to_datetime(times), mgdl)))
+        glucose = one_stream(pd.to_datetime(times), mgdl)
+        yield Person("hall", name, Past(glucose, profile=profiles.get(name, {})))
 
 
 def read_colas(folder: Path) -> Iterator[Person]:

@@ -1,7 +1,6 @@
 """A person's data, and the cleaning that every data set needs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,16 +20,10 @@ class Person:
     dataset: str
     name: str
     past: Past
-    profile: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def key(self) -> str:
         return f"{self.dataset}/{self.name}"
-
-    @property
-    def cadence_min(self) -> int:
-        steps_s = np.diff(self.past.glucose_mgdl.times_s)
-        return round(float(np.median(steps_s)) / 60) if len(steps_s) else 5
 
 
 def timed(times: Any, values: Any) -> Series:

@@ -6,8 +6,6 @@ import numpy as np
 
 from edge.core import HORIZON_STEPS, Floats
 
-from ._timeline import HISTORY_STEPS, Timeline
-
 Baseline = Callable[[Floats], Floats]
 
 _STEPS = np.arange(1, HORIZON_STEPS + 1)
@@ -41,22 +39,22 @@ def recursive(weights: Floats, constant: float) -> Baseline:
     return lambda history: history[:, -order:] @ rows[order:, :-1].T + rows[order:, -1]
 
 
-def fit_autoregression(timelines: Sequence[Timeline]) -> Baseline:
-    """Four hours to the next reading, by least squares, applied recursively.
+def fit_autoregression(examples: Sequence[tuple[Floats, Floats]]) -> Baseline:
+    """From (history, truth) pairs: history to the next reading, by least squares, recursively.
 
     A 15-minute sensor has no reading five minutes on, so its people are fitted step by step.
     """
-    gram = np.zeros((HORIZON_STEPS, HISTORY_STEPS + 1, HISTORY_STEPS + 1))
-    moments = np.zeros(gram.shape[:2])
-    seen = sum(np.isfinite(timeline.truth).sum(0) for timeline in timelines) + np.zeros(12)
+    width = examples[0][0].shape[1] + 1
+    gram, moments = np.zeros((HORIZON_STEPS, width, width)), np.zeros((HORIZON_STEPS, width))
+    seen = np.sum([np.isfinite(truth).sum(0) for _, truth in examples], axis=0)
     recursion = seen[0] >= seen[2] / 2
     steps = [0] if recursion else [2, 5, 8, 11]
-    for timeline in timelines:
-        rows = np.c_[timeline.history(), np.ones(len(timeline.origins))]
+    for history, truth in examples:
+        rows = np.c_[history.astype(np.float64), np.ones(len(history))]
         for step in steps:
-            known = np.isfinite(timeline.truth[:, step])
+            known = np.isfinite(truth[:, step])
             gram[step] += rows[known].T @ rows[known]
-            moments[step] += rows[known].T @ timeline.truth[known, step]
+            moments[step] += rows[known].T @ truth[known, step]
     fits = np.array([np.linalg.lstsq(gram[s], moments[s], rcond=1e-13)[0] for s in steps])
     if recursion:
         return recursive(fits[0, :-1], float(fits[0, -1]))

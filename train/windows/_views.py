@@ -82,3 +82,12 @@ def recalibrated(past: Past, random: np.random.Generator) -> list[Sight]:
     mgdl = (in_range.values * random.uniform(0.85, 1.15)).clip(LOW_MGDL, HIGH_MGDL)
     moved = Series(in_range.times_s + random.uniform(-2, 2) * HOUR_S, mgdl)
     return [Sight(Past(moved), moved)]
+
+
+def partly_recorded(past: Past, random: np.random.Generator) -> list[Sight]:
+    """With some of the health records missing."""
+    kept = {name: value for name, value in past.profile.items() if random.random() < 0.5}
+    return [Sight(replace(past, profile=kept), past.glucose_mgdl)]
+
+
+WITH_ANY_RECORDS: dict[View, float] = {as_recorded: 0.5, partly_recorded: 0.3, unlogged: 0.2}

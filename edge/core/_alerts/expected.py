@@ -26,14 +26,14 @@ class WarningPolicy:
 
 
 LOW_POLICIES = {
-    Sensitivity.QUIET: WarningPolicy(0.55, 0.4, 45),
-    Sensitivity.STANDARD: WarningPolicy(0.4, 0.2, 45),
-    Sensitivity.EARLY: WarningPolicy(0.25, 0.1, 45),
+    Sensitivity.QUIET: WarningPolicy(0.6, 0.3, 60),
+    Sensitivity.STANDARD: WarningPolicy(0.5, 0.13, 60),
+    Sensitivity.EARLY: WarningPolicy(0.24, 0.06, 60),
 }
 HIGH_POLICIES = {
     Sensitivity.QUIET: WarningPolicy(0.8, 0.7, 120),
-    Sensitivity.STANDARD: WarningPolicy(0.6, 0.5, 120),
-    Sensitivity.EARLY: WarningPolicy(0.4, 0.3, 120),
+    Sensitivity.STANDARD: WarningPolicy(0.7, 0.35, 120),
+    Sensitivity.EARLY: WarningPolicy(0.6, 0.2, 120),
 }
 
 

@@ -2,5 +2,6 @@
 
 from ._builder import FeatureBuilder, FeatureSet, has_history
 from ._habits import HABIT_DAYS
+from ._profile import PROFILE_VARIABLES
 
-__all__ = ["HABIT_DAYS", "FeatureBuilder", "FeatureSet", "has_history"]
+__all__ = ["HABIT_DAYS", "PROFILE_VARIABLES", "FeatureBuilder", "FeatureSet", "has_history"]

@@ -6,11 +6,11 @@ from datetime import UTC, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from .._series import DAY_S, Floats, Past, Series
+from .._series import DAY_S, STEP_MIN, Floats, Past, Series
 from .._time import to_datetime
 from ._catalog import FEATURES, NEED_HABITS
 from ._habits import HABIT_DAYS, Habits, summarize
-from ._moments import Moments
+from ._moments import Columns, Moments
 
 _LOOKBACK_S = 90 * 60
 _SHORTEST_SPAN_S = 24 * 60
@@ -32,11 +32,13 @@ class FeatureSet:
         ages = list(self.ages_min)
         if len(ages) < 2 or ages != sorted(set(ages), reverse=True) or ages[-1] or ages[0] > 1440:
             raise ValueError("the columns' ages must fall, from at most a day, to 0")
+        if any(age % STEP_MIN for age in ages):
+            raise ValueError("the columns' ages must be multiples of five minutes")
 
     def widths(self) -> dict[str, int]:
         """How many values each feature has."""
         past = Past(Series(np.zeros(1), np.full(1, 100.0)))
-        moments = Moments(past, np.zeros(1), 60.0 * np.array(self.ages_min), 0, _NO_HABITS)
+        moments = Moments(past, np.zeros(1), Columns(self.ages_min), 0, _NO_HABITS)
         return {name: FEATURES[name](moments).shape[1] for name in self.names}
 
 
@@ -57,38 +59,33 @@ class FeatureBuilder:
 
     def __init__(self, features: FeatureSet, timezone: tzinfo = UTC) -> None:
         self._features = [FEATURES[name] for name in features.names]
-        self._ages_s = 60.0 * np.array(features.ages_min)
+        self._columns = Columns(features.ages_min)
         self._timezone = timezone
         self._needs_habits = not NEED_HABITS.isdisjoint(features.names)
-        self._habits_by_day: dict[float, Habits] = {}
+        self._days: dict[float, tuple[float, Habits]] = {}
 
     def build(self, past: Past, origins_s: Floats) -> Floats:
         """One row of unscaled inputs for each origin. Origins are times of readings, in order."""
-        if origins_s[0] // DAY_S == origins_s[-1] // DAY_S:
-            return self._build_day(past, origins_s)
-        days = np.split(origins_s, np.flatnonzero(np.diff(origins_s // DAY_S)) + 1)
-        return np.concatenate([self._build_day(past, day) for day in days])
+        day_s = float(origins_s[0]) // DAY_S * DAY_S
+        if origins_s[-1] >= day_s + DAY_S:
+            days = np.split(origins_s, np.flatnonzero(np.diff(origins_s // DAY_S)) + 1)
+            return np.concatenate([self.build(past, day) for day in days])
+        utc_offset_s, habits = self._days.get(day_s) or self._begin_day(past, day_s)
+        moments = Moments(past, origins_s, self._columns, utc_offset_s, habits)
+        rows = np.concatenate([feature(moments) for feature in self._features], axis=1)
+        return rows.astype(np.float32)
 
     def past_changed(self, time_s: float) -> None:
         """Say that something was added at this time, which may be before today."""
-        if self._habits_by_day and time_s < max(self._habits_by_day):
-            self._habits_by_day = {d: h for d, h in self._habits_by_day.items() if d <= time_s}
+        if self._days and time_s < max(self._days):
+            self._days = {day_s: day for day_s, day in self._days.items() if day_s <= time_s}
 
-    def _habits(self, past: Past, day_s: float) -> Habits:
-        if not self._needs_habits:
-            return _NO_HABITS
-        if day_s not in self._habits_by_day:
-            if len(self._habits_by_day) >= _DAYS_CACHED:
-                del self._habits_by_day[min(self._habits_by_day)]
-            weeks = past.between(day_s - HABIT_DAYS * DAY_S, day_s)
-            self._habits_by_day[day_s] = summarize(weeks, day_s)
-        return self._habits_by_day[day_s]
-
-    def _build_day(self, past: Past, origins_s: Floats) -> Floats:
-        day_s = float(origins_s[0] // DAY_S * DAY_S)
+    def _begin_day(self, past: Past, day_s: float) -> tuple[float, Habits]:
+        if len(self._days) >= _DAYS_CACHED:
+            del self._days[min(self._days)]
+        habits = _NO_HABITS
+        if self._needs_habits:
+            habits = summarize(past.between(day_s - HABIT_DAYS * DAY_S, day_s), day_s)
         offset = to_datetime(day_s).astimezone(self._timezone).utcoffset()
-        offset_s = offset.total_seconds() if offset else 0.0
-        moments = Moments(past, origins_s, self._ages_s, offset_s, self._habits(past, day_s))
-        return np.concatenate(
-            [feature(moments) for feature in self._features], axis=1, dtype=np.float32
-        )
+        self._days[day_s] = (offset.total_seconds() if offset else 0.0, habits)
+        return self._days[day_s]

@@ -7,52 +7,59 @@ from collections.abc import Callable
 
 import numpy as np
 
+from firmware_bridge import HIGH_MGDL
+
 from .._series import DAY_S, STEP_S, Floats, Series
-from ._habits import OWN_AGES_S, own_inputs, slot_of
-from ._moments import Moments
+from ._habits import slot_of
+from ._moments import Moments, totals
+from ._profile import encode_profile
 
 Feature = Callable[[Moments], Floats]
 
 _MOVING_AVERAGE_STEPS = 200
 _BASAL_LASTS_S = DAY_S
-_STRETCH_AGES_S = 60.0 * np.array([240, 60, 30, 15, 5, 0])
+_VOLATILE_MGDL = 8
 _DOSE_AGES_S = 60.0 * np.array([1440, 300, 180, 120, 90, 60, 40, 25, 15, 5, 0])
-_DAY_AGES_S = np.arange(DAY_S, 0, -1800.0) - 1800
 _HARMONICS = 2 * np.pi * np.array([1, 1, 2, 2, 3, 3]) / DAY_S
 _PHASES = np.pi / 2 * np.array([0, 1, 0, 1, 0, 1])
-
-
-def _glucose(moments: Moments) -> Floats:
-    return moments.glucose_mgdl
+_WHOLE_MGDL = np.arange(HIGH_MGDL + 1).clip(1)
+_LEVELS = np.stack([np.log(_WHOLE_MGDL / 140), np.tanh((_WHOLE_MGDL - 75) / 30)], axis=1)
+_STRETCH_AGES_S = 60.0 * np.array([240, 60, 30, 15, 5, 0])
+_TO_STRETCH_SHARES = np.diff(np.eye(6), axis=1) / -np.diff(_STRETCH_AGES_S)
+_TO_BENDS = np.diff(np.eye(26), 2, axis=1)
+_TO_BEND_MEANS = np.stack([np.r_[np.zeros(18), np.ones(6) / 6], np.ones(24) / 24], axis=1)
+_TO_DAY_MEANS = np.zeros((48, 4))
+_TO_DAY_MEANS[:, 0], _TO_DAY_MEANS[-16:, 3] = 1 / 48, 1 / 16
 
 
 def _slopes(moments: Moments) -> Floats:
     """Change per five minutes between columns, compressed so that int8 resolves small ones."""
-    glucose, ages_s = moments.glucose_mgdl, moments.ages_s
-    slopes = np.zeros_like(glucose)
-    slopes[:, 1:] = (glucose[:, 1:] - glucose[:, :-1]) * (STEP_S / 8 / (ages_s[:-1] - ages_s[1:]))
-    return np.arcsinh(slopes)
+    return np.asarray(np.arcsinh(moments.glucose_mgdl.dot(moments.columns.to_slopes) / 8))
 
 
 def _moving_average(moments: Moments) -> Floats:
-    steps = round(moments.ages_s[0] / STEP_S) + _MOVING_AVERAGE_STEPS
-    running = moments.glucose_at(moments.origins_s - STEP_S * np.arange(steps, -1, -1)).cumsum(1)
-    ends = steps - np.rint(moments.ages_s / STEP_S).astype(int)
-    return np.asarray(
-        (running[:, ends] - running[:, ends - _MOVING_AVERAGE_STEPS]) / _MOVING_AVERAGE_STEPS
-    )
+    ages = np.array(moments.columns.ages_min) * 60 // STEP_S
+    steps = int(ages[0]) + _MOVING_AVERAGE_STEPS
+    times_s = moments.origins_s - STEP_S * np.arange(steps, -1, -1)
+    readings = moments.since(times_s[0, 0])
+    running: Floats = np.interp(times_s, readings.times_s, readings.values).cumsum(1)
+    sums: Floats = running[:, steps - ages] - running[:, steps - ages - _MOVING_AVERAGE_STEPS]
+    return sums / _MOVING_AVERAGE_STEPS
 
 
 def _range_class(moments: Moments) -> Floats:
-    return np.asarray((moments.glucose_mgdl >= 70) + (moments.glucose_mgdl > 180).astype(float))
+    return np.add(moments.glucose_mgdl >= 70, moments.glucose_mgdl > 180, dtype=np.float64)
 
 
 def _in_columns(moments: Moments, amounts: Series) -> Floats:
-    columns_s = moments.columns_s
-    return moments.totals(amounts, np.concatenate((columns_s[:, :1] - STEP_S, columns_s), axis=1))
+    if not len(amounts):
+        return np.zeros(moments.glucose_mgdl.shape)
+    ages_s = moments.columns.ages_s
+    return totals(amounts, moments.origins_s - np.concatenate((ages_s[:1] + STEP_S, ages_s)))
 
 
-def _basal_at(rates: Series, times_s: Floats) -> Floats:
+def _basal(moments: Moments) -> Floats:
+    rates, times_s = moments.past.basal_u_per_h, moments.origins_s - moments.columns.ages_s
     if not len(rates):
         return np.zeros(times_s.shape)
     latest = rates.times_s.searchsorted(times_s, "right") - 1
@@ -62,91 +69,82 @@ def _basal_at(rates: Series, times_s: Floats) -> Floats:
 
 def _level(moments: Moments) -> Floats:
     """The newest reading twice: over the whole range, and magnified near the low limits."""
-    newest = moments.newest_mgdl
-    return np.concatenate((np.log(newest / 140), np.tanh((newest - 75) / 30)), axis=1)
+    return _LEVELS.take(moments.day_mgdl[:, -1].astype(np.intp), axis=0)
 
 
 def _clock(moments: Moments) -> Floats:
-    return np.asarray(
-        np.sin((moments.origins_s + moments.utc_offset_s) % DAY_S * _HARMONICS + _PHASES)
-    )
+    return np.asarray(np.sin((moments.origins_s + moments.utc_offset_s) * _HARMONICS + _PHASES))
 
 
 def _bridged(moments: Moments) -> Floats:
     """How much of each recent stretch lies between readings that are over five minutes apart."""
     times_s = moments.recent.times_s
     covered_s = np.zeros(len(times_s))
-    covered_s[1:] = np.minimum(times_s[1:] - times_s[:-1], STEP_S).cumsum()
+    np.minimum(times_s[1:] - times_s[:-1], STEP_S).cumsum(out=covered_s[1:])
     reached_s = np.interp(moments.origins_s - _STRETCH_AGES_S, times_s, covered_s)
-    return np.asarray(
-        1 - (reached_s[:, 1:] - reached_s[:, :-1]) / (_STRETCH_AGES_S[:-1] - _STRETCH_AGES_S[1:])
-    )
+    return np.asarray(1 - reached_s.dot(_TO_STRETCH_SHARES))
 
 
 def _last_day(moments: Moments) -> Floats:
     """Mean, lowest and highest of the last 24 hours, and the mean of the last 8, as ratios."""
-    day = moments.glucose_at(moments.origins_s - _DAY_AGES_S)
-    summary = np.empty((len(day), 4))
-    summary[:, 0] = day.sum(1) / day.shape[1]
-    summary[:, 1] = day.min(1)
-    summary[:, 2] = day.max(1)
-    summary[:, 3] = day[:, -16:].sum(1) / 16
-    return np.log(summary / moments.habits.mean_mgdl)
+    half_hours = moments.day_mgdl[:, 6::6] / moments.habits.mean_mgdl
+    summary = half_hours.dot(_TO_DAY_MEANS)
+    np.minimum.reduce(half_hours, 1, out=summary[:, 1])
+    np.maximum.reduce(half_hours, 1, out=summary[:, 2])
+    return np.asarray(np.log(summary))
 
 
 def _roughness(moments: Moments) -> Floats:
     """Sensor noise: the mean bend of the trace over the last half hour and the last two hours."""
-    glucose = moments.glucose_at(moments.origins_s - STEP_S * np.arange(25, -1, -1))
-    bends = np.abs(glucose[:, 2:] - 2 * glucose[:, 1:-1] + glucose[:, :-2])
-    return np.log1p(bends @ _ROUGHNESS_MEANS)
+    bends = np.abs(moments.day_mgdl[:, -len(_TO_BENDS) :].dot(_TO_BENDS))
+    return np.asarray(np.log1p(bends.dot(_TO_BEND_MEANS)))
 
 
-_ROUGHNESS_MEANS = np.stack([np.r_[np.zeros(18), np.ones(6) / 6], np.ones(24) / 24], axis=1)
-
-
-def _traits(moments: Moments) -> Floats:
-    return moments.habits.traits[None].repeat(len(moments.origins_s), axis=0)
-
-
-def _rhythm(moments: Moments) -> Floats:
-    return moments.habits.rhythm[slot_of(moments.origins_s[:, 0])]
+def _volatility(moments: Moments) -> Floats:
+    steps = np.abs(np.diff(moments.glucose_mgdl))
+    return np.asarray((steps > _VOLATILE_MGDL).sum(1, keepdims=True), np.float64)
 
 
 def _own_forecast(moments: Moments) -> Floats:
     """The change at +15, +30 and +60 minutes by a linear model of this person alone."""
-    habits, earlier = moments.habits, moments.glucose_at(moments.origins_s - OWN_AGES_S)
-    changes = own_inputs(earlier, moments.newest_mgdl, habits.mean_mgdl) @ habits.own_weights
-    return np.arcsinh(changes / 30)
+    weights, constants = moments.habits.own_model
+    changes = moments.day_mgdl[:, -len(weights) :].dot(weights) + constants
+    return np.asarray(np.arcsinh(changes / 30))
 
 
 def _recent_doses(moments: Moments, amounts: Series, daily: float) -> Floats:
     """Whether anything was logged in a day, then nine recent stretches, as shares of a day's."""
-    doses = np.zeros((len(moments.origins_s), len(_DOSE_AGES_S) - 1))
-    if len(amounts):
-        edges_s = moments.origins_s - _DOSE_AGES_S
-        totals = moments.totals(amounts, edges_s)
-        doses[:, 0] = totals.sum(1) > 0
-        doses[:, 1:] = np.sqrt(np.maximum(totals[:, 1:], 0) / daily)
+    if not len(amounts):
+        return np.zeros((len(moments.origins_s), len(_DOSE_AGES_S) - 1))
+    sums = totals(amounts, moments.origins_s - _DOSE_AGES_S)
+    doses: Floats = np.sqrt(sums / daily)
+    doses[:, 0] = sums.any(1)
     return doses
+
+
+def _for_each(moments: Moments, values: Floats) -> Floats:
+    return values[None].repeat(len(moments.origins_s), axis=0)
 
 
 FEATURES: dict[str, Feature] = {
     # One value a column.
-    "glucose": _glucose,
+    "glucose": lambda m: m.glucose_mgdl,
     "slopes": _slopes,
     "moving_average": _moving_average,
     "range_class": _range_class,
     "bolus": lambda m: _in_columns(m, m.past.bolus_u),
     "carbs": lambda m: _in_columns(m, m.past.carbs_g),
-    "basal": lambda m: _basal_at(m.past.basal_u_per_h, m.columns_s),
+    "basal": _basal,
     # A few values a forecast.
     "level": _level,
     "clock": _clock,
     "bridged": _bridged,
     "last_day": _last_day,
     "roughness": _roughness,
-    "traits": _traits,
-    "rhythm": _rhythm,
+    "volatility": _volatility,
+    "profile": lambda m: _for_each(m, encode_profile(m.past.profile)),
+    "traits": lambda m: _for_each(m, m.habits.traits),
+    "rhythm": lambda m: m.habits.rhythm.take(slot_of(m.origins_s[:, 0]), axis=0),
     "own_forecast": _own_forecast,
     "recent_bolus": lambda m: _recent_doses(m, m.past.bolus_u, m.habits.daily_bolus_u),
     "recent_carbs": lambda m: _recent_doses(m, m.past.carbs_g, m.habits.daily_carbs_g),

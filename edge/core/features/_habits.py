@@ -9,10 +9,10 @@ from firmware_bridge import HIGH_MGDL, LOW_MGDL
 from .._series import DAY_S, STEP_S, Floats, Past, Series
 
 HABIT_DAYS = 28
-SLOTS_A_DAY = DAY_S // STEP_S
-TRAIT_COUNT = 9
-RHYTHM_COUNT = 13
-OWN_AGES_S = 60.0 * np.array([240, 180, 120, 90, 60, 45, 30, 20, 15, 10, 5])
+_SLOTS_A_DAY = DAY_S // STEP_S
+_TRAIT_COUNT = 9
+_RHYTHM_COUNT = 13
+_OWN_AGES_S = 60.0 * np.array([240, 180, 120, 90, 60, 45, 30, 20, 15, 10, 5])
 _AHEAD_S = 60.0 * np.array([15, 30, 60])
 _TYPICAL_MGDL = 150.0
 _TYPICAL_DAILY_BOLUS_U = 25.0
@@ -30,23 +30,19 @@ class Habits:
     """The defaults stand for a person who has no history yet."""
 
     mean_mgdl: float = _TYPICAL_MGDL
-    traits: Floats = field(default_factory=lambda: np.zeros(TRAIT_COUNT))
-    rhythm: Floats = field(default_factory=lambda: np.zeros((SLOTS_A_DAY, RHYTHM_COUNT)))
-    own_weights: Floats = field(
-        default_factory=lambda: np.zeros((len(OWN_AGES_S) + 1, len(_AHEAD_S)))
+    traits: Floats = field(default_factory=lambda: np.zeros(_TRAIT_COUNT))
+    rhythm: Floats = field(default_factory=lambda: np.zeros((_SLOTS_A_DAY, _RHYTHM_COUNT)))
+    own_model: tuple[Floats, Floats] = field(
+        default_factory=lambda: (np.zeros((1, len(_AHEAD_S))), np.zeros(len(_AHEAD_S)))
     )
+    """Weights on the last readings, five minutes apart, and constants."""
     daily_bolus_u: float = _TYPICAL_DAILY_BOLUS_U
     daily_carbs_g: float = _TYPICAL_DAILY_CARBS_G
 
 
 def slot_of(times_s: Floats) -> np.typing.NDArray[np.intp]:
     """The five-minute slot of the UTC day. Habits are relative, so they need no time zone."""
-    return (times_s // STEP_S).astype(np.intp) % SLOTS_A_DAY
-
-
-def own_inputs(earlier_mgdl: Floats, newest_mgdl: Floats, mean_mgdl: float) -> Floats:
-    """What the person's own linear model sees."""
-    return np.concatenate((earlier_mgdl - newest_mgdl, newest_mgdl - mean_mgdl), axis=1)
+    return (times_s % DAY_S / STEP_S).astype(np.intp)
 
 
 def summarize(weeks: Past, day_start_s: float) -> Habits:
@@ -60,9 +56,9 @@ def summarize(weeks: Past, day_start_s: float) -> Habits:
     weights = 0.5 ** ((day_start_s - origins_s) / (_HALF_LIFE_DAYS * DAY_S))
     mean_mgdl = float(np.average(newest, weights=weights))
     # One row an age keeps the queries sorted, which is several times faster.
-    earlier = np.interp(origins_s - OWN_AGES_S[:, None], times_s, mgdl).T
+    earlier = np.interp(origins_s - _OWN_AGES_S[:, None], times_s, mgdl).T
     changes = np.interp(origins_s + _AHEAD_S[:, None], times_s, mgdl).T - newest[:, None]
-    inputs = own_inputs(earlier, newest[:, None], mean_mgdl)
+    inputs = np.c_[earlier - newest[:, None], newest - mean_mgdl]
     weighted = inputs.T * weights
     ridge = _OWN_RIDGE * np.eye(inputs.shape[1])
     own_weights = np.linalg.solve(weighted @ inputs + ridge, weighted @ changes)
@@ -72,10 +68,19 @@ def summarize(weeks: Past, day_start_s: float) -> Habits:
         mean_mgdl,
         _traits(newest, earlier, surprises, weights, days),
         _rhythm(origins_s, newest, surprises, weights, day_start_s),
-        own_weights,
+        _on_the_grid(own_weights, mean_mgdl),
         _daily(weeks.bolus_u, _TYPICAL_DAILY_BOLUS_U),
         _daily(weeks.carbs_g, _TYPICAL_DAILY_CARBS_G),
     )
+
+
+def _on_the_grid(weights: Floats, mean_mgdl: float) -> tuple[Floats, Floats]:
+    """The same linear model, in terms of the readings themselves and not their differences."""
+    steps_ago = (_OWN_AGES_S // STEP_S).astype(int)
+    spread = np.zeros((steps_ago[0] + 1, weights.shape[1]))
+    spread[-1 - steps_ago] = weights[:-1]
+    spread[-1] = weights[-1] - weights[:-1].sum(0)
+    return spread, -mean_mgdl * weights[-1]
 
 
 def _origins(times_s: Floats) -> np.typing.NDArray[np.intp]:
@@ -119,10 +124,10 @@ def _rhythm(
     slots = slot_of(origins_s)
 
     def usual(values: Floats, weights: Floats, width_slots: float = _SMOOTHING_SLOTS) -> Floats:
-        distance = np.minimum(np.arange(SLOTS_A_DAY), np.arange(SLOTS_A_DAY, 0, -1))
+        distance = np.minimum(np.arange(_SLOTS_A_DAY), np.arange(_SLOTS_A_DAY, 0, -1))
         kernel = np.exp(-0.5 * (distance / width_slots) ** 2)
         centred = values - weights @ values / max(weights.sum(), 1e-9)
-        sums = [np.bincount(slots, w, SLOTS_A_DAY) for w in (weights * centred, weights)]
+        sums = [np.bincount(slots, w, _SLOTS_A_DAY) for w in (weights * centred, weights)]
         total, count = np.fft.irfft(np.fft.rfft(sums) * np.fft.rfft(kernel / kernel.sum()))
         smoothed: Floats = total / (count + _PRIOR_READINGS_A_SLOT)
         return smoothed

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from convert._tensorflow import keras
-from edge.core import Floats
+from edge.core import HORIZON_STEPS, Floats
 
 
 def gradual_mask(input_columns: Floats, step_size: int, output_rows: int) -> Floats:
@@ -31,6 +31,21 @@ def gradually_connected(
     # Set on the variable, which is not saved: the stored layer is then a stock Dense.
     layer.kernel.constraint = lambda kernel: kernel * mask
     return outputs, np.arange(mask.shape[1], dtype=np.float64) // output_rows
+
+
+def split(row: Any, width: int) -> tuple[Any, Any]:
+    """The first `width` inputs, and the rest."""
+    return row[:, :width], row[:, width:]
+
+
+def dense_stack(hidden: Any, *widths: int) -> Any:
+    for width in widths:
+        hidden = keras.layers.Dense(width, "relu")(hidden)
+    return hidden
+
+
+def curve_from(hidden: Any) -> dict[str, Any]:
+    return {"change": keras.layers.Dense(HORIZON_STEPS)(hidden)}
 
 
 def as_sequence(row: Any, steps: int) -> Any:

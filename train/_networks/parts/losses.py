@@ -1,6 +1,7 @@
 """Losses. Each takes a batch of windows' `mgdl` and the network's outputs, and skips NaN."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,26 @@ from convert._tensorflow import tf
 from edge.core import HORIZON_STEPS
 from edge.core._model import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS
 
-Loss = Callable[[Any, Mapping[str, Any]], Any]
-
 _LEAST_RISK = 2e-4
 _SQUARED_UP_TO = 1.5
 
 CHANGE_SCALE_MGDL = np.array([6, 10, 14, 17, 20, 22, 25, 27, 29, 31, 33, 35], np.float32)
 """About the error at each step, so that all twelve outputs fill the same int8 range."""
+
+
+@dataclass(frozen=True)
+class Loss:
+    """`weights` reach the function as a tensor, so a search over them compiles only once."""
+
+    function: Callable[[Any, Mapping[str, Any], Any], Any]
+    weights: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        # So that 1 and 1.0 are the same job to a cache.
+        object.__setattr__(self, "weights", tuple(map(float, self.weights)))
+
+    def __call__(self, mgdl: Any, outputs: Mapping[str, Any]) -> Any:
+        return self.function(mgdl, outputs, tf.constant(self.weights, tf.float32))
 
 
 def truth_and_guess(mgdl: Any, outputs: Mapping[str, Any]) -> tuple[Any, Any, Any]:
@@ -30,10 +44,13 @@ def mean_where(values: Any, present: Any) -> Any:
     return tf.reduce_sum(values * present) / tf.maximum(tf.reduce_sum(present), 1)
 
 
-def squared_error(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
+def _squared_error(mgdl: Any, outputs: Mapping[str, Any], _weights: Any) -> Any:
     """Scaled by step, so that the far steps do not drown the near ones."""
     truth, guess, present = truth_and_guess(mgdl, outputs)
     return mean_where(((guess - truth) / CHANGE_SCALE_MGDL) ** 2, present)
+
+
+SQUARED_ERROR = Loss(_squared_error)
 
 
 def robust_squared_error(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
@@ -46,13 +63,13 @@ def robust_squared_error(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
 
 def range_weighted_error(low_weight: float, high_weight: float) -> Loss:
     """GLIMMER's loss: absolute error, weighted where the truth is under 70 or over 180 mg/dL."""
+    return Loss(_range_weighted_error, (low_weight, high_weight))
 
-    def loss(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
-        truth, guess, present = truth_and_guess(mgdl, outputs)
-        weights = tf.where(truth < 70, low_weight, tf.where(truth > 180, high_weight, 1.0))
-        return mean_where(weights * tf.abs(guess - truth), present)
 
-    return loss
+def _range_weighted_error(mgdl: Any, outputs: Mapping[str, Any], weights: Any) -> Any:
+    truth, guess, present = truth_and_guess(mgdl, outputs)
+    by_range = tf.where(truth < 70, weights[0], tf.where(truth > 180, weights[1], 1.0))
+    return mean_where(by_range * tf.abs(guess - truth), present)
 
 
 def band_error(mgdl: Any, outputs: Mapping[str, Any]) -> Any:

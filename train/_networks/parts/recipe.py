@@ -15,6 +15,7 @@ class Recipe:
     """`build` maps the input row to named outputs; `change` is the one that all must have.
 
     With several `losses`, one member is trained on each and their outputs are averaged.
+    Use module-level functions throughout: a recipe is sent to other processes, and hashed.
     """
 
     features: FeatureSet
@@ -34,3 +35,8 @@ class Recipe:
 def every_five_minutes(steps: int) -> tuple[int, ...]:
     """Column ages for the newest `steps` readings of a five-minute sensor."""
     return tuple(range(5 * (steps - 1), -1, -5))
+
+
+def glucose_alone(steps: int, *more: str) -> FeatureSet:
+    """The trace as its levels and as its slopes, which int8 resolves far better."""
+    return FeatureSet(("glucose", "slopes", *more), every_five_minutes(steps))

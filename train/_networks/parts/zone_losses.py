@@ -10,6 +10,13 @@ from .losses import CHANGE_SCALE_MGDL, Loss, mean_where, truth_and_guess
 _TYPICAL_MGDL = 150
 
 
+def both_bases(hazard_toll: float, zones_c_to_e: float) -> tuple[Loss, Loss]:
+    """An MSE and a MAPE member of about equal caution."""
+    return zone_weighted_error("mse", 1, 1, hazard_toll), zone_weighted_error(
+        "mape", 1, zones_c_to_e
+    )
+
+
 def zone_weighted_error(
     base: Literal["mse", "mape"],
     zone_b: float,
@@ -22,19 +29,21 @@ def zone_weighted_error(
     The borders are blurred by `softness_mgdl`. A sharp border has no slope, so nothing would tell
     the network that crossing it pays, and forecasts would pile up on its wrong side.
     """
-
-    def loss(mgdl: Any, outputs: Mapping[str, Any]) -> Any:
-        truth, guess, present = truth_and_guess(mgdl, outputs)
-        outside_a, hazard = _memberships(truth, guess, softness_mgdl)
-        weights = 1 + outside_a * (zone_b - 1 + hazard * (zones_c_to_e - zone_b))
-        error = (guess - truth) / CHANGE_SCALE_MGDL
-        errors = error**2 if base == "mse" else tf.abs(error) * _TYPICAL_MGDL / truth
-        return mean_where(weights * errors + hazard_toll * outside_a * hazard, present)
-
-    return loss
+    weights = (float(base == "mape"), zone_b, zones_c_to_e, hazard_toll, softness_mgdl)
+    return Loss(_zone_weighted_error, weights)
 
 
-def _memberships(truth: Any, guess: Any, softness_mgdl: float) -> tuple[Any, Any]:
+def _zone_weighted_error(mgdl: Any, outputs: Mapping[str, Any], weights: Any) -> Any:
+    is_mape, zone_b, zones_c_to_e, hazard_toll, softness_mgdl = tf.unstack(weights, 5)
+    truth, guess, present = truth_and_guess(mgdl, outputs)
+    outside_a, hazard = _memberships(truth, guess, softness_mgdl)
+    by_zone = 1 + outside_a * (zone_b - 1 + hazard * (zones_c_to_e - zone_b))
+    error = (guess - truth) / CHANGE_SCALE_MGDL
+    errors = tf.where(is_mape > 0, tf.abs(error) * _TYPICAL_MGDL / truth, error**2)
+    return mean_where(by_zone * errors + hazard_toll * outside_a * hazard, present)
+
+
+def _memberships(truth: Any, guess: Any, softness_mgdl: Any) -> tuple[Any, Any]:
     """From 0 to 1: outside zone A, and, if so, in C, D or E."""
 
     def over(border: Any) -> Any:

@@ -1,0 +1,1 @@
+"""What Glucast costs on the machine that it runs on."""

@@ -1,0 +1,99 @@
+"""Measurements inside this process."""
+
+import asyncio
+import statistics
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from edge.core import DAY_S, STEP_S, Core, Model, Past, Settings
+from edge.core._history import HISTORY_DAYS
+from edge.replay import replay
+from firmware_bridge import Reading
+
+from .._daemon.keeper import Keeper
+from .._mqtt.outbox import Outbox
+from .._storage.store import Store
+from .trace import waves
+
+Figures = dict[str, float]
+
+_A_DAY = DAY_S // STEP_S
+
+
+def median_us(call: Callable[[], object], times: int) -> float:
+    durations_s = []
+    for _ in range(times):
+        start_s = time.perf_counter()
+        call()
+        durations_s.append(time.perf_counter() - start_s)
+    return 1e6 * statistics.median(durations_s)
+
+
+def settled_core(model: Model, spare_days: int) -> tuple[Core, deque[Reading]]:
+    """A core with a full history that it has learned from, and the readings that come next."""
+    glucose = waves(HISTORY_DAYS + spare_days).glucose_mgdl
+    readings = deque(map(Reading, glucose.times_s.tolist(), glucose.values.tolist()))
+    core = Core(Settings(), model, readings[0].time_s)
+    for _ in range(HISTORY_DAYS):
+        day = [readings.popleft() for _ in range(_A_DAY)]
+        core.receive(day, day[-1].time_s)
+    return core, readings
+
+
+def step_times(model: Model) -> Figures:
+    core, readings = settled_core(model, spare_days=10)
+    inputs = np.zeros((1, len(model.spec.scaling.gain)), np.float32)
+
+    def step() -> None:
+        reading = readings.popleft()
+        core.receive((reading,), reading.time_s)
+
+    return {
+        "interpreter_us": median_us(lambda: model.run(inputs), 2000),
+        "step_us": median_us(step, len(readings)),
+    }
+
+
+def growth(name: str, work: Callable[[Past], object], days: float) -> Figures:
+    """Seconds for `days` of five-minute readings, and for a tenth of that."""
+    seconds = [median_us(partial(work, waves(d)), 1) / 1e6 for d in (days / 10, days)]
+    return {f"{name}_tenth_s": seconds[0], f"{name}_s": seconds[1]}
+
+
+def replay_times(model: Model, days: float) -> Figures:
+    return growth("replay", lambda past: deque(replay(past, model), 0), days)
+
+
+async def cost_of_a_day(model: Model, database: Path) -> Figures:
+    """CPU time and bytes written for a day's readings, through the core and the database."""
+    (core, readings), store = settled_core(model, spare_days=2), Store(database)
+    store.open()
+    keeper = Keeper(store, core, Outbox(), lambda _cause, _text: None)
+    keeper.note_redating(core.past, 0)  # fills the database
+    saving, marks = asyncio.create_task(keeper.run()), []
+    for _ in range(2):  # the first day warms up
+        for reading in [readings.popleft() for _ in range(_A_DAY)]:
+            messages = core.receive((reading,), reading.time_s)
+            keeper.note_messages(messages)
+            keeper.set_document("cursor", {"at": reading.time_s})
+            await keeper.idle.wait()
+            keeper.note_delivered(messages)
+        marks.append(np.array([time.process_time(), proc_number("self/io", "wchar")]))
+    saving.cancel()
+    await asyncio.wait([saving])
+    cpu_s, written_bytes = (marks[1] - marks[0]).tolist()
+    return {"readings_cpu_s_a_day": cpu_s, "written_mb_a_day": written_bytes / 1e6}
+
+
+def proc_number(file: str, key: str) -> float:
+    """A figure from Linux's /proc; NaN elsewhere."""
+    try:
+        lines = Path("/proc", file).read_text(encoding="ascii", errors="replace").splitlines()
+    except OSError:
+        return np.nan
+    return next((float(line.split()[1]) for line in lines if line.startswith(f"{key}:")), np.nan)

@@ -1,0 +1,45 @@
+"""Just enough of a site and a broker, on loopback, for a real daemon to run against."""
+
+import asyncio
+import json
+from contextlib import suppress
+
+from edge.core import Series
+
+_CONNECT, _PUBLISH, _SUBSCRIBE, _PING = 1, 3, 8, 12
+
+
+class StandIns:
+    def __init__(self, glucose: Series) -> None:
+        pairs = zip(glucose.times_s.tolist(), glucose.values.tolist(), strict=True)
+        self._entries = [{"type": "sgv", "date": round(1000 * t), "sgv": v} for t, v in pairs][::-1]
+        self.forecast_seen = asyncio.Event()
+
+    async def site(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with suppress(OSError, EOFError):
+            request = await reader.readuntil(b"\r\n\r\n")
+            body = json.dumps(self._entries if b"sgv" in request else []).encode()
+            writer.write(b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))
+        writer.close()
+
+    async def broker(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with suppress(OSError, EOFError):
+            while True:
+                kind = (await reader.readexactly(1))[0] >> 4
+                writer.write(self._answer(kind, await reader.readexactly(await _length(reader))))
+        writer.close()
+
+    def _answer(self, kind: int, body: bytes) -> bytes:
+        if kind == _PUBLISH:
+            topic_end = 2 + int.from_bytes(body[:2])
+            if body[:topic_end].endswith(b"/forecast"):
+                self.forecast_seen.set()
+            return b"\x40\x02" + body[topic_end : topic_end + 2]
+        if kind == _SUBSCRIBE:
+            return b"\x90\x03" + body[:2] + b"\x01"
+        return {_CONNECT: b"\x20\x02\x00\x00", _PING: b"\xd0\x00"}.get(kind, b"")
+
+
+async def _length(reader: asyncio.StreamReader) -> int:
+    (byte,) = await reader.readexactly(1)
+    return byte if byte < 128 else byte - 128 + 128 * await _length(reader)

@@ -1,0 +1,1 @@
+"""Simulated people, from simglucose."""

@@ -1,0 +1,54 @@
+"""One virtual person of the UVA/Padova 2008 model, under basal-bolus therapy."""
+
+import warnings
+import zlib
+from contextlib import redirect_stderr
+from io import StringIO
+from types import SimpleNamespace
+
+import numpy as np
+
+from edge.core import Past, Series, parse_time
+from firmware_bridge import HIGH_MGDL, LOW_MGDL
+
+_START_S = parse_time("2026-01-05T00:00:00Z")
+_MEALS_G_BY_HOUR = {7: 70, 13: 100, 17: 30, 20: 80}  # Alzahrani's
+_CORRECT_OVER_MGDL, _TARGET_MGDL = 150, 140
+_BOLUS_ERROR = 0.05
+
+
+def simulate_person(name: str, days: int) -> Past:
+    """A reading a minute. The same name always gives the same trace."""
+    with warnings.catch_warnings(), redirect_stderr(StringIO()):
+        warnings.simplefilter("ignore")
+        from simglucose.controller.basal_bolus_ctrller import BBController
+        from simglucose.patient.t1dpatient import Action, T1DPatient
+        from simglucose.sensor.cgm import CGMSensor
+
+    seed = zlib.crc32(name.encode())
+    random, patient = np.random.default_rng(seed), T1DPatient.withName(name)
+    sensor = CGMSensor.withName("Navigator", seed=seed)
+    therapy = BBController().quest.set_index("Name").loc[name]
+    # Both changes are for speed alone: no pandas in the equations, and no search for a first step.
+    patient._params = SimpleNamespace(**patient._params.to_dict())
+    patient._odesolver.set_integrator("dopri5", first_step=1.0)
+    basal_u_per_min = patient._params.u2ss * patient._params.BW / 6000
+    mgdl, boluses, meals = [], [], []
+    for minute in range(days * 1440):
+        mgdl.append(sensor.measure(patient))
+        carbs_g = 0 if minute % 60 else _MEALS_G_BY_HOUR.get(minute // 60 % 24, 0)
+        bolus_u = 0.0
+        if carbs_g:
+            correction_u = (mgdl[-1] > _CORRECT_OVER_MGDL) * (mgdl[-1] - _TARGET_MGDL) / therapy.CF
+            bolus_u = carbs_g / therapy.CR + correction_u
+            bolus_u *= 1 + random.uniform(-_BOLUS_ERROR, _BOLUS_ERROR)
+            boluses.append((_START_S + 60 * minute, bolus_u))
+            meals.append((_START_S + 60 * minute, carbs_g))
+        patient.step(Action(CHO=carbs_g, insulin=basal_u_per_min + bolus_u))
+    times_s = _START_S + 60.0 * np.arange(len(mgdl))
+    return Past(
+        Series(times_s, np.clip(mgdl, LOW_MGDL, HIGH_MGDL).round(1)),
+        Series.from_pairs(boluses),
+        Series.from_pairs(meals),
+        Series.from_pairs((time_s, 60 * basal_u_per_min) for time_s in times_s[::720]),
+    )
