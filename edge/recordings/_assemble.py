@@ -82,7 +82,9 @@ def _timed_rows(stream: Stream, column: Column, order: Order, findings: Findings
 
 
 def _check_enough_times(columns: list[tuple[Stream, Column]], findings: Findings) -> None:
-    if findings.skipped[_NO_TIME] > sum(len(column) for _, column in columns) / 2:
+    count = sum(len(column) for _, column in columns)
+    is_daily = count > 2 and not any(column.arrays()[1].any() for _, column in columns)
+    if is_daily or findings.skipped[_NO_TIME] > count / 2:
         raise RecordingError(
             "most of its readings lack a readable date with a time of day, such as "
             "2026-03-02 14:05."

@@ -23,7 +23,9 @@ _HEAD_BYTES = 4096
 _BLOCK_BYTES = 1 << 20
 _DEEPEST_ARCHIVE = 2  # a workbook inside a zip
 _ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
-_JSON_START = re.compile(r'[\s\ufeff]*(\[\s*[{\]]|\{\s*["}])')
+_CONTROL_CHARACTER = re.compile("[\0-\x08\x0e-\x19]")
+_MOST_CONTROL_SHARE = 0.02
+_JSON_START = re.compile(r'[\s\ufeff]*+(?:(?://|#|```).*\n\s*+)*(\[\s*[{\]]|\{\s*["}])')
 _OTHER_FORMATS = {
     b"%PDF": "a PDF report, which holds no readings to take. Export CSV",
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook. Save it as plain .xlsx or CSV",
@@ -110,7 +112,8 @@ def _text_part(file: IO[bytes], head: bytes, budget: Budget) -> Part:
             raise _NoTableError(f"it is {what}.")
     encoding = encoding_of(head)
     start = head.decode(encoding, errors="replace")
-    if "\0" in start.rstrip("\0") or (start and not start.strip("\0")):
+    text = start.rstrip("\0") or start  # padding at the end does no harm
+    if len(_CONTROL_CHARACTER.findall(text)) > max(1, _MOST_CONTROL_SHARE * len(text)):
         raise _NoTableError("it is not CSV, JSON, .xlsx or a zip of those.")
     if _JSON_START.match(start):
         return split_records(open_text(file, encoding), budget)

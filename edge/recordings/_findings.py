@@ -88,6 +88,9 @@ class Stream:
     def add_dose(self, kind: Kind, time: str, cell: str | float) -> bool:
         """False if the cell holds none. Only a basal rate means something at zero."""
         amount = read_number(cell) if isinstance(cell, str) else cell
+        if math.isnan(amount) and any(map(str.isdigit, str(cell))):
+            self.skipped["an amount that is no number"] += 1
+            return True
         if math.isnan(amount) or (amount == 0 and kind != "basal_u_per_h"):
             return False
         self.column(kind).add(time, amount)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from functools import lru_cache
 
 from . import _words as words
@@ -19,7 +20,7 @@ _BEYOND = re.compile(r"([<>≤≥])=?\s*(\d.*)")
 
 @lru_cache(maxsize=4096)
 def read_number(cell: str) -> float:
-    match = len(cell) < 40 and _NUMBER.fullmatch(" ".join(cell.split()))
+    match = len(cell) < 40 and _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).strip())
     return float(match[1].replace(",", ".")) if match else math.nan
 
 

@@ -41,9 +41,13 @@ def rows_of(stream: Stream, column: Column, order: Order) -> Rows:
     midnights_s = DAY_S * days_from_1970(codes, order)
     wall_s = midnights_s + clocks_s
     # Spreadsheets write midnight as a bare date. So do daily summaries, but not in sequence.
-    bare = np.flatnonzero(np.isnan(clocks_s[1:-1])) + 1
-    before_s, after_s = wall_s[bare - 1] - midnights_s[bare], wall_s[bare + 1] - midnights_s[bare]
-    bare = bare[(before_s * after_s < 0) & (np.abs(after_s - before_s) <= HOUR_S)]
+    bare = np.flatnonzero(np.isnan(clocks_s))
+    before_s, after_s = (
+        np.take(wall_s, bare + side, mode="clip") - midnights_s[bare] for side in (-1, 1)
+    )
+    is_at_an_end = (bare == 0) | (bare == len(wall_s) - 1)
+    is_near = np.fmin(np.abs(before_s), np.abs(after_s)) <= HOUR_S / 4
+    bare = bare[is_near & (is_at_an_end | (before_s * after_s < 0))]
     wall_s[bare] = midnights_s[bare]
     if stream.is_utc:
         offsets_s = np.nan_to_num(offsets_s)

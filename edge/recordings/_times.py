@@ -98,5 +98,5 @@ def _read_count(count: float) -> WrittenTime:
             return day, clock_s, 0.0
     if _SPREADSHEET_RANGE_DAYS[0] <= count < _SPREADSHEET_RANGE_DAYS[1]:
         day, clock_s = divmod(round((count - _SPREADSHEET_DAYS_AT_1970) * DAY_S), DAY_S)
-        return day, clock_s if count % 1 else math.nan, math.nan
+        return day, clock_s, math.nan
     return _NO_TIME

@@ -5,6 +5,7 @@ import re
 from .. import _words as words
 from .._findings import Findings, Kind
 from .._table import Row
+from .._times import has_date
 from ._header import ABSENT, DAILY_TOTAL, NOT_A_READING, OTHER_EVENT, Header, Section
 
 _TITLE = re.compile(r"[^:]+:.*,[^:]+: ?\d[\d./-]+ - \d[\d./-]+,*")
@@ -17,6 +18,8 @@ def recognise(header: Header, findings: Findings) -> Section | None:
     has_title = bool(_TITLE.fullmatch(",".join(header.above)))
     ends_in_serial = words.says(header.names[-1], words.SERIAL)
     if not has_title and not (ends_in_serial and words.says(header.names[0], words.TIME)):
+        return None
+    if any(header.cells(0)) and not header.mostly(0, has_date):
         return None
     stream = findings.stream("Glooko", header.unit(1))
 

@@ -22,7 +22,7 @@ from ._header import (
 from ._time_columns import find_time_columns
 
 _RAPID_AFTER_HISTORY, _CARBS_AFTER_HISTORY = 3, 5
-_FEWEST_COLUMNS_AFTER_HISTORY = 12
+_STRIP_AFTER_HISTORY = (9, 10, 11)  # versions differ in their columns for servings
 _NOT_NUMERIC = r"num.{1,2}r"
 
 
@@ -41,9 +41,12 @@ def recognise(header: Header, findings: Findings) -> Section | None:
     strip, calculator = header.find(words.NOT_A_READING), []
     serial = header.find(words.SERIAL)
     if is_complete and scan == history + 1:
-        rapid, carbs = history + _RAPID_AFTER_HISTORY, history + _CARBS_AFTER_HISTORY
+        by_place = (history + _RAPID_AFTER_HISTORY, history + _CARBS_AFTER_HISTORY)
+        if rapid in (ABSENT, by_place[0]) and carbs in (ABSENT, by_place[1]):
+            rapid, carbs = by_place
         strip, ketone = with_unit[2:4]
-        long_acting, serial = strip - 2, first_of(serial, 1 if history == 4 else ABSENT)
+        long_acting = first_of(long_acting, strip - 2)
+        serial = first_of(serial, 1 if history == 4 else ABSENT)
         # The reader's calculator logs a dose as meal, correction and the user's change.
         calculator = list(range(ketone + 1, min(ketone + 4, len(header.names))))
     time_of, unit, width = times.reader(), header.unit(history), len(header.names)
@@ -80,6 +83,6 @@ def _has_all_columns(header: Header, with_unit: list[int]) -> bool:
     history, scan, strip, ketone = with_unit
     return (
         (scan, ketone) == (history + 1, strip + 1)
-        and len(header.names) - history > _FEWEST_COLUMNS_AFTER_HISTORY
+        and strip - history in _STRIP_AFTER_HISTORY
         and header.mostly(history - 1, lambda cell: 0 <= read_number(cell) <= 9)
     )

@@ -73,6 +73,9 @@ def recognise(header: Header, findings: Findings) -> Section | None:
             return
         scale = 100.0 if in_grams else 1.0
         if row[unit_column]:
+            if is_bare_value and not words.unit_in(row[unit_column]):
+                findings.skip(OTHER_EVENT)
+                return
             scale = stream.scale_from(words.unit_in(row[unit_column]))
         if stream.add_glucose(time, cell, kind, scale) and has_local_time:
             stream.add_local_time(time, row[times.local], _offset_min(row[offset]))

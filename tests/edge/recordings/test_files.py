@@ -49,7 +49,7 @@ REFUSALS = {
     "6,000,000 rows": gzip.compress(TABLE + b"\n" * 6_000_000, compresslevel=1),
     "characters in a record": b'[{"a": {"b": {"c": {"d": "' + b"x" * 3_000_000,
     "30 years": "\n".join(
-        f"{year}-01-01 00:00,100\n{year}-07-01 00:00,100" for year in range(1990, 2026)
+        f"{year}-01-01 08:00,100\n{year}-07-01 00:00,100" for year in range(1990, 2026)
     ),
 }
 

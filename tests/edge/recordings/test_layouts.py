@@ -64,6 +64,12 @@ def test_libreview_is_known_by_its_columns_in_an_unknown_language(read):
     assert pairs(recording.past.bolus_u) == [(TIMES[2], 2.5)]
 
 
+def test_a_removed_column_does_not_shift_the_doses(read):
+    rows = [line.split(",") for line in fixture_bytes("libreview_us.csv").decode().splitlines()]
+    past = read(*(",".join(row[:6] + row[7:]) for row in rows)).past
+    assert (past.bolus_u.values.tolist(), past.carbs_g.values.tolist()) == ([2.5], [30])
+
+
 def test_dexcom_is_known_by_its_columns_in_an_unknown_language(read):
     text = (
         fixture_bytes("dexcom_en.csv").decode().replace("EGV,,,,SN-4711,63", "EGV,Matala,,,,Matala")
