@@ -17,11 +17,10 @@ from ._failures import (
     describe_failure,
     describe_refusal,
     is_security_refusal,
-    suppress_cleanup_failure,
 )
 from ._follower import Follower
 from ._link import open_link
-from ._radio import Radio, hang_up, look_up
+from ._radio import Radio, hang_up, look_up, reset_adapter
 from ._scan import find_device
 from ._timing import Timing
 
@@ -59,7 +58,7 @@ class Collector:
         self._sensor_problems: dict[str, str] = {}
         self._paired: bool | None = None
         self._refusals = 0
-        self._timed_out = False
+        self._gave_up_a_call = True  # The process before this one may have, as it stopped.
 
     async def run(self, emit: Emit) -> None:
         """Emit until cancelled. `connected` turns true after the backfill is delivered."""
@@ -72,7 +71,7 @@ class Collector:
                 _log.debug("No link to %s", self._address, exc_info=True)
                 if self._reported and self._reported.connected:
                     retry_s = self._timing.first_retry_s
-                self._timed_out = isinstance(error, TimeoutError)
+                self._gave_up_a_call = isinstance(error, TimeoutError)
                 self._report(self._describe(error), emit)
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, self._timing.longest_retry_s)
@@ -104,21 +103,14 @@ class Collector:
         try:
             device = await find_device(self._address, self._radio, self._timing)
         except LinkError:
-            if self._timed_out:
-                await self._reset_adapter()
+            if self._gave_up_a_call:
+                _log.info("The sensor is silent: resetting the adapter, if it is idle")
+                await reset_adapter(self._radio, self._timing)
             else:
                 self._refusals = 0
             raise
         self._refusals = min(self._refusals + 1, _REFUSALS)  # Until the sensor lets itself be read.
         return device
-
-    async def _reset_adapter(self) -> None:
-        # If a connection completes just as it is given up, Linux can lose track of it. The
-        # adapter then holds the sensor, silent, for ever, and BlueZ knows of no link to end.
-        _log.info("The sensor fell silent after a timeout: resetting the adapter if it is idle")
-        with suppress_cleanup_failure("reset the adapter"):
-            async with asyncio.timeout(self._timing.call_s):
-                await self._radio.stack.reset()
 
     def _describe(self, error: Exception) -> SourceStatus:
         status = describe_failure(error)

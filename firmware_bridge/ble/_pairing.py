@@ -8,13 +8,14 @@ from bleak.backends.device import BLEDevice
 from .._errors import GlucastError
 from ._address import parse_address
 from ._failures import (
+    LinkError,
     PairingRefusedError,
     UnsupportedSensorError,
     plain_errors,
     suppress_cleanup_failure,
 )
 from ._link import open_link
-from ._radio import Radio, hang_up, look_up
+from ._radio import Radio, hang_up, look_up, reset_adapter
 from ._scan import find_device
 from ._stack import AskPasskey
 from ._timing import Timing
@@ -56,7 +57,11 @@ async def pair(
                 "The sensor is connected to this computer already. Stop `glucast run` first; "
                 f"if it is not running, use `glucast unpair {address}` and pair again."
             )
-        device = await find_device(address, radio, timing)
+        try:
+            device = await find_device(address, radio, timing)
+        except LinkError:  # The daemon may have been stopped just as it was connecting.
+            await reset_adapter(radio, timing)
+            device = await find_device(address, radio, timing)
     try:
         if not standing.paired:
             with plain_errors("pair", _COME_CLOSER):

@@ -3,7 +3,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._failures import NoBluetoothError
+from ._failures import NoBluetoothError, suppress_cleanup_failure
 from ._stack import Stack, Standing, system_stack
 from ._timing import Timing
 
@@ -30,6 +30,17 @@ async def look_up(address: str, radio: Radio, timing: Timing) -> Standing:
             "The Bluetooth service does not answer. Check that there is an adapter, and run: "
             "sudo systemctl restart bluetooth"
         ) from None
+
+
+async def reset_adapter(radio: Radio, timing: Timing) -> None:
+    """For a sensor that is silent after an attempt to connect was given up.
+
+    If a connection completes just then, Linux can lose track of it. The adapter holds the sensor
+    for ever, and BlueZ knows of no link to end.
+    """
+    with suppress_cleanup_failure("reset the adapter"):
+        async with asyncio.timeout(timing.call_s):
+            await radio.stack.reset()
 
 
 async def hang_up(address: str, radio: Radio, timing: Timing) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from unittest.mock import AsyncMock
 
 import pytest
 from bleak import BleakClient
@@ -10,6 +11,7 @@ from bumble.pairing import PairingDelegate
 
 from firmware_bridge import GlucastError
 from firmware_bridge.ble import PairedSensor, Timing, check_radio, pair, unpair
+from firmware_bridge.ble._stack import Standing
 from firmware_bridge.cgms import Uuid
 from firmware_bridge.virtual._security import pair_with
 
@@ -143,6 +145,14 @@ async def test_pairing_with_an_absent_sensor_is_a_plain_error(rig):
     await rig.sensor.set_in_range(False)
     with pytest.raises(GlucastError, match="not in range"):
         await pair(rig.sensor.address, radio=rig.sensor.radio, timing=Timing(scan_s=0.05))
+
+
+async def test_pairing_frees_a_sensor_that_the_adapter_holds_unseen(rig, monkeypatch):
+    radio = rig.sensor.radio
+    await BleakClient(rig.sensor.address, **radio.client_kwargs).connect()
+    monkeypatch.setattr(radio.stack, "look_up", AsyncMock(return_value=Standing(False, False)))
+    paired = await pair(rig.sensor.address, radio=radio, timing=Timing(scan_s=1))
+    assert paired.address == rig.sensor.address
 
 
 async def test_a_bluetooth_service_that_hangs_is_named_and_outlived(rig, monkeypatch):

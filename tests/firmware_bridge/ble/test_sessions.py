@@ -35,13 +35,17 @@ async def test_a_new_session_is_noticed_on_an_unbroken_link(rig):
     assert rig.batches[-1] == {20: 50}
 
 
-async def test_a_stopped_sensor_does_not_make_its_last_low_look_fresh(rig):
+async def stop_unseen_after_a_low(rig):
     await rig.connect()
     await rig.play(100, 101)
     await rig.stop()
     await rig.store(50)
     await rig.sensor.stop_session()
     rig.clock.elapsed_s += 7200
+
+
+async def test_a_stopped_sensor_does_not_make_its_last_low_look_fresh(rig):
+    await stop_unseen_after_a_low(rig)
     await rig.restart()
     assert rig.batches == [{5: 100}, {10: 101}, {15: 50}]
     assert rig.shifts_s == []
@@ -57,12 +61,7 @@ async def test_records_of_a_sensor_first_met_stopped_cannot_be_dated_and_stay_th
 
 
 async def test_with_the_clock_behind_a_stopped_sensors_low_waits_until_it_looks_old(rig):
-    await rig.connect()
-    await rig.play(100, 101)
-    await rig.stop()
-    await rig.store(50)
-    await rig.sensor.stop_session()
-    rig.clock.elapsed_s += 7200
+    await stop_unseen_after_a_low(rig)
     rig.clock.skew_s = -7200
     await rig.restart(silence_s=0.02)
     assert rig.values == [100, 101]
