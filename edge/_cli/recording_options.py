@@ -1,8 +1,10 @@
 """Arguments for the subcommands that read a recording and replay it."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
+from typing import Any
 
 from edge.core import Sensitivity, Settings, Unit
 from edge.recordings import ReadOptions, Recording, read_recording
@@ -24,8 +26,7 @@ def add_alert_arguments(parser: ArgumentParser, limits_in: str = "in the file's 
     group.add_argument(
         "--setting",
         choices=[str(setting) for setting in Sensitivity],
-        default="standard",
-        help="how readily to warn",
+        help="how readily to warn; default standard",
     )
     for limit in ("low", "high"):
         group.add_argument(f"--{limit}", type=float, metavar="LIMIT", help=limits_in)
@@ -44,14 +45,16 @@ def read_and_describe(path: Path, arguments: Namespace) -> Recording:
     return recording
 
 
-def alert_settings(arguments: Namespace, unit: Unit, timezone: tzinfo = UTC) -> Settings:
-    defaults, setting = Settings(), Sensitivity(arguments.setting)
-    return Settings(
-        unit=unit,
-        low_mgdl=defaults.low_mgdl if arguments.low is None else unit.to_mgdl(arguments.low),
-        high_mgdl=defaults.high_mgdl if arguments.high is None else unit.to_mgdl(arguments.high),
-        low_soon=setting,
-        high_soon=setting,
-        adapt=not arguments.no_adaptation,
-        timezone=timezone,
-    )
+def alert_settings(
+    arguments: Namespace, unit: Unit, timezone: tzinfo = UTC, base: Settings | None = None
+) -> Settings:
+    """`base`, with what the flags and the recording say laid over it."""
+    chosen: dict[str, Any] = {"unit": unit, "timezone": timezone}
+    for name in ("low", "high"):
+        if (limit := getattr(arguments, name)) is not None:
+            chosen[f"{name}_mgdl"] = unit.to_mgdl(limit)
+        if arguments.setting:
+            chosen[f"{name}_soon"] = Sensitivity(arguments.setting)
+    if arguments.no_adaptation:
+        chosen["adapt"] = False
+    return replace(base or Settings(), **chosen)

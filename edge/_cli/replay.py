@@ -5,6 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections import Counter, deque
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 from edge.bundle import load_bundle
@@ -22,24 +23,35 @@ from .recording_options import (
 )
 
 _ALERTS_LISTED = 20
+_LINES_A_WRITE = 200
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", type=Path)
     parser.add_argument("--json", action="store_true", help="print every message, one a line")
-    add_model_argument(parser)
+    parser.add_argument(
+        "--config", metavar="FILE", type=Path, help="use the daemon's model, alerts and profile"
+    )
+    add_model_argument(parser, default=None)
     add_reading_arguments(parser)
     add_alert_arguments(parser)
 
 
 def run(arguments: Namespace) -> None:
-    model = load_bundle(arguments.model).model
+    name, base = "default", None
+    if arguments.config:
+        from .._daemon.config import load_config
+
+        config = load_config(arguments.config, {})
+        name, base = config.model, config.settings
+    model = load_bundle(arguments.model or name).model
     recording = read_and_describe(arguments.file, arguments)
     messages = replay(
-        recording.past, model, alert_settings(arguments, recording.unit, recording.timezone)
+        recording.past, model, alert_settings(arguments, recording.unit, recording.timezone, base)
     )
     if arguments.json:
-        sys.stdout.writelines(json.dumps(message) + "\n" for message in messages)
+        while lines := [json.dumps(message) for message in islice(messages, _LINES_A_WRITE)]:
+            sys.stdout.write("\n".join(lines) + "\n")
     else:
         _summarize(messages, recording, model.name)
 

@@ -9,28 +9,32 @@ from typing import Self
 
 import numpy as np
 
+from ._model import Outputs
 from ._series import DAY_S, HORIZON_STEPS, STEP_S, Floats
 
-_RIDGE = 8000.0
+_RIDGE = 12_000.0
 _HIDDEN_WEIGHT = 6.0  # the hidden layer is held back far less than the raw inputs
+_AT_30_MINUTES = slice(5, 6)
 _ONE = np.ones(1, np.float32)
 _FORGETTING_HALF_LIFE_OUTCOMES = 45 * DAY_S / STEP_S
 _VERDICT_HALF_LIFE_OUTCOMES = 14 * DAY_S / STEP_S
 _TOLERATED_ERROR_RATIO = 1.01
 # These two are in units of the model's change scale: 35 mg/dL at +60 minutes.
 _LARGEST_CORRECTION = 1.0
-_LARGEST_ERROR = 3.0
+_LARGEST_ERROR = 1.5
 _BAND_MISS_SHARE = 0.2
 _BAND_RATE = 0.003
 _BAND_FACTOR_BOUNDS = (0.6, 1.8)
 
 
-def basis(inputs: Floats, hidden: Floats | None) -> Floats:
+def basis(inputs: Floats, outputs: Outputs) -> Floats:
     """What the correction is linear in. A network that shows no hidden layer gets none."""
-    if hidden is None:
+    if (hidden := outputs.get("hidden")) is None:
         return inputs[..., :0]
     constant = _ONE if hidden.ndim == 1 else np.ones((len(hidden), 1), np.float32)
-    return np.concatenate((hidden * _HIDDEN_WEIGHT, inputs, constant), axis=-1)
+    # These let it learn when, for this person, the model overstates or understates a change.
+    gains = inputs * outputs["change"][..., _AT_30_MINUTES]
+    return np.concatenate((hidden * _HIDDEN_WEIGHT, inputs, gains, constant), axis=-1)
 
 
 @dataclass

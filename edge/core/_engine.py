@@ -15,7 +15,7 @@ from ._alerts.measured import MeasuredAlerts
 from ._alerts.texts import duration
 from ._forecaster import Forecast, Forecaster
 from ._history import History
-from ._intake import ALLOWED_SKEW_S, FRESH_S, Arrival, take_in
+from ._intake import ALLOWED_SKEW_S, FRESH_S, Intake
 from ._learner import Learner
 from ._messages import Message, forecast_message, message, reading_message
 from ._model import Model
@@ -40,6 +40,7 @@ class Core:
     def __init__(self, settings: Settings, model: Model | None, now_s: float) -> None:
         self._settings = settings
         self._history = History(settings.profile)
+        self._intake = Intake(self._history, settings.low_mgdl)
         self._forecaster = Forecaster(model, settings) if model else None
         self._board = AlertBoard()
         self._measured = MeasuredAlerts(settings, self._board)
@@ -47,7 +48,6 @@ class Core:
         self._now_s = now_s
         self._started_s = self._silent_since_s = now_s
         self._judged: Reading | None = None  # dated when it was last known to be true
-        self._future: tuple[Reading, float] | None = None  # and when it was first seen
         self._no_forecast_reason: str | None = "waiting for a reading" if model else "no model"
         self._source: dict[str, Any] | None = None
         self._last_state: dict[str, Any] | None = None
@@ -65,13 +65,13 @@ class Core:
             if treatment.time_s <= now_s + ALLOWED_SKEW_S:
                 self._history.add_treatment(treatment)
                 self._past_changed(treatment.time_s)
-        arrival = take_in(self._history, readings, now_s)
+        arrival = self._intake.take(readings, now_s)
         messages = [reading_message(r, backfill=r is not arrival.present) for r in arrival.added]
         if arrival.added:
             self._past_changed(arrival.added[0].time_s)
-        messages += self._note_future(arrival, now_s)
-        reading = self._reading_to_judge(arrival, now_s)
-        if reading is None:
+        if arrival.ahead_s is not None:
+            messages += self._report_skew(arrival.ahead_s, now_s)
+        if (reading := arrival.to_judge) is None:
             return messages + self.tick(now_s)
         self._judged = reading
         self._silent_since_s = max(self._silent_since_s, min(reading.time_s, now_s))
@@ -145,11 +145,12 @@ class Core:
         self._started_s += by_s
         if self._judged:
             self._judged = replace(self._judged, time_s=self._judged.time_s + by_s)
-        self._future = None
+        self._intake.clock_moved()
 
     def redate_history(self, by_s: float) -> None:
         """The source has found that history lies this far from where the clock now puts it."""
         self._history.replace(self._history.past().shifted(by_s))
+        self._intake.clock_moved()
         self._past_changed(-math.inf)
         if self._learner:
             self._learner.learned_until_s += by_s
@@ -178,41 +179,14 @@ class Core:
         if self._forecaster:
             self._forecaster.features.past_changed(time_s)
 
-    def _note_future(self, arrival: Arrival, now_s: float) -> list[Message]:
-        """Reports large skew, and drops a future reading that was seen before."""
-        if arrival.future and self._future and arrival.future.time_s == self._future[0].time_s:
-            arrival.future = None
+    def _report_skew(self, ahead_s: float, now_s: float) -> list[Message]:
         text = None
-        if arrival.future:
-            self._future = arrival.future, now_s
+        if ahead_s:
             text = (
-                f"Readings are dated {duration(arrival.future.time_s - now_s)} ahead, so this "
-                "clock or the source's is wrong. Measured alerts still work."
+                f"Readings are dated {duration(ahead_s)} ahead, so this clock or the source's is "
+                "wrong. Measured alerts still work."
             )
-        elif not arrival.present or self._recent_future(now_s):
-            return []
         return watchkeeping.set_problem(self._board, "degraded", "clock_skew", text, now_s)
-
-    def _recent_future(self, now_s: float) -> Reading | None:
-        """A future reading says nothing of its age, so it is dated by its arrival."""
-        if self._future and now_s - self._future[1] <= FRESH_S:
-            return Reading(self._future[1], self._future[0].mgdl)
-        return None
-
-    def _reading_to_judge(self, arrival: Arrival, now_s: float) -> Reading | None:
-        """Where values compete to be the present, a low one wins: no filter may hide it."""
-        low_mgdl, future = self._settings.low_mgdl, self._recent_future(now_s)
-        copy = arrival.lower_copy
-        if copy and copy.mgdl < low_mgdl:
-            return copy
-        if arrival.present:
-            future_is_worse = future and future.mgdl < min(low_mgdl, arrival.present.mgdl)
-            return future if future_is_worse else arrival.present
-        if arrival.future and future:
-            newest = self._history.newest()
-            contradicted = newest and now_s - newest.time_s <= FRESH_S and newest.mgdl < future.mgdl
-            return None if contradicted and future.mgdl >= low_mgdl else future
-        return None
 
     def _forecast(
         self, forecaster: Forecaster, messages: list[Message], now_s: float

@@ -50,7 +50,7 @@ class Forecaster:
         band_factors: Floats | float = 1.0
         if self.learner:
             adaptation = self.learner.adaptation
-            correction = adaptation.correction(basis(inputs[0], outputs.get("hidden")))
+            correction = adaptation.correction(basis(inputs[0], outputs))
             outputs["change"], band_factors = (
                 outputs["change"] + correction,
                 adaptation.band_factors,

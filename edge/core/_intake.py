@@ -13,42 +13,84 @@ ALLOWED_SKEW_S = 5 * 60 + 30
 _FASTEST_TREND_MGDL_PER_MIN = 20
 
 
-@dataclass
+@dataclass(slots=True)
 class Arrival:
     added: list[Reading] = field(default_factory=list)
     present: Reading | None = None
-    """The newest reading in history, if it has just come and is fresh."""
-    lower_copy: Reading | None = None
-    """A second, lower value for the newest fresh reading."""
-    future: Reading | None = None
-    """The newest reading that is dated too far ahead to keep."""
+    """The newest reading in history, if it is new and fresh. A forecast starts from it."""
+    to_judge: Reading | None = None
+    """What the alerts go by: the present, unless a lower value competes with it."""
+    ahead_s: float | None = None
+    """How far in the future a new reading is dated; 0 once the dates are right again."""
 
 
-def take_in(history: History, readings: Iterable[Reading], now_s: float) -> Arrival:
-    """Add what is real and new to history."""
-    arrival, copies = Arrival(), []
-    for raw in sorted((r for r in readings if math.isfinite(r.time_s)), key=lambda r: r.time_s):
-        mgdl = as_glucose(raw.mgdl)
-        if mgdl is None:
-            continue
-        reading = Reading(raw.time_s, mgdl)
-        if raw.time_s > now_s + ALLOWED_SKEW_S:
-            arrival.future = reading
-            continue
-        # History from before the clock went back would stay "newest", and silence every alert.
-        history.forget_after(now_s + 2 * ALLOWED_SKEW_S)
-        if history.add_reading(reading):
-            trend = raw.trend_mgdl_per_min
-            if trend is None or not abs(trend) <= _FASTEST_TREND_MGDL_PER_MIN:
-                trend = history.trend_mgdl_per_min(reading)
-            arrival.added.append(Reading(raw.time_s, mgdl, trend))
-        else:
-            copies.append(reading)
-    newest = history.newest()
-    if newest and now_s - newest.time_s <= FRESH_S:
-        if arrival.added and arrival.added[-1].time_s == newest.time_s:
+class Intake:
+    def __init__(self, history: History, low_mgdl: float) -> None:
+        self._history = history
+        self._low_mgdl = low_mgdl
+        self._future_time_s = math.nan
+        self._future: Reading | None = None  # it says nothing of its age, so dated by its arrival
+        self._redated = False
+
+    def clock_moved(self) -> None:
+        """History or the clock was shifted, which may make a stored reading the present."""
+        self._future, self._redated = None, True
+
+    def take(self, readings: Iterable[Reading], now_s: float) -> Arrival:
+        arrival, copies, future = Arrival(), [], None
+        for raw in sorted((r for r in readings if math.isfinite(r.time_s)), key=lambda r: r.time_s):
+            if (mgdl := as_glucose(raw.mgdl)) is None:
+                continue
+            if raw.time_s > now_s + ALLOWED_SKEW_S:
+                future = Reading(raw.time_s, mgdl)
+            elif added := self._add(raw, mgdl, now_s):
+                arrival.added.append(added)
+            else:
+                copies.append(Reading(raw.time_s, mgdl))
+        newest = self._history.newest()
+        if newest and not -ALLOWED_SKEW_S <= now_s - newest.time_s <= FRESH_S:
+            newest = None
+        if newest and arrival.added and arrival.added[-1].time_s == newest.time_s:
             arrival.present = arrival.added[-1]
-        for copy in copies:
-            if newest.time_s - copy.time_s <= SAME_READING_S and copy.mgdl < newest.mgdl:
-                arrival.lower_copy = copy
-    return arrival
+        elif self._redated:
+            arrival.present = newest
+        self._redated = False
+        self._note_future(arrival, future, now_s)
+        arrival.to_judge = self._choose(arrival, newest, copies)
+        return arrival
+
+    def _add(self, raw: Reading, mgdl: float, now_s: float) -> Reading | None:
+        # History from before the clock went back would stay "newest", and silence every alert.
+        self._history.forget_after(now_s + 2 * ALLOWED_SKEW_S)
+        reading, trend = Reading(raw.time_s, mgdl), raw.trend_mgdl_per_min
+        if not self._history.add_reading(reading):
+            return None
+        if trend is None or not abs(trend) <= _FASTEST_TREND_MGDL_PER_MIN:
+            trend = self._history.trend_mgdl_per_min(reading)
+        return Reading(raw.time_s, mgdl, trend)
+
+    def _note_future(self, arrival: Arrival, future: Reading | None, now_s: float) -> None:
+        if future and future.time_s != self._future_time_s:
+            self._future_time_s, self._future = future.time_s, Reading(now_s, future.mgdl)
+            arrival.ahead_s = future.time_s - now_s
+        elif self._future and now_s - self._future.time_s > FRESH_S:
+            self._future = None
+        if arrival.present and self._future is None:
+            arrival.ahead_s = 0
+
+    def _choose(
+        self, arrival: Arrival, newest: Reading | None, copies: list[Reading]
+    ) -> Reading | None:
+        """Where values compete to be the present, a low one wins: no filter may hide it."""
+        future = self._future
+        for copy in reversed(copies) if newest else ():
+            same = newest and newest.time_s - copy.time_s <= SAME_READING_S
+            if newest and same and copy.mgdl < min(self._low_mgdl, newest.mgdl):
+                return copy
+        if arrival.present:
+            future_is_worse = future and future.mgdl < min(self._low_mgdl, arrival.present.mgdl)
+            return future if future_is_worse else arrival.present
+        if arrival.ahead_s and future:
+            contradicted = newest and newest.mgdl < future.mgdl and future.mgdl >= self._low_mgdl
+            return None if contradicted else future
+        return None

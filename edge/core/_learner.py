@@ -27,8 +27,8 @@ class Learner:
     def __init__(self, model: Model, features: FeatureBuilder) -> None:
         self._model = model
         self._features = features
-        hidden = np.zeros(model.hidden_width) if model.hidden_width else None
-        self._width = len(basis(model.spec.scaling.gain, hidden))
+        hidden = {"hidden": np.zeros(model.hidden_width)} if model.hidden_width else {}
+        self._width = len(basis(model.spec.scaling.gain, {"change": _AHEAD_S, **hidden}))
         self.adaptation = Adaptation.blank(self._width)
         self.learned_until_s = -np.inf
 
@@ -90,7 +90,7 @@ class Learner:
         inputs = spec.scaling.apply(self._features.build(past, origins.times_s))
         each = [self._model.run(row[None]) for row in inputs]
         outputs = {name: np.array([output[name] for output in each]) for name in each[0]}
-        rows, newest = basis(inputs, outputs.get("hidden")), _whole(origins.values)[:, None]
+        rows, newest = basis(inputs, outputs), _whole(origins.values)[:, None]
         later = glucose.between(origins.times_s[0], origins.times_s[-1] + _OUTCOME_WAIT_S)
         later = Series(later.times_s, _whole(later.values))
         ahead_s = origins.times_s[:, None] + _AHEAD_S

@@ -48,3 +48,10 @@ def test_many_people_are_split_by_person_without_the_test_people():
 def test_nothing_to_train_on_is_a_plain_error(person, complaint):
     with pytest.raises(GlucastError, match=complaint):
         split([person])
+
+
+def test_a_refit_adds_the_validation_peoples_earlier_time_and_never_a_test_person():
+    people = [Person("azt1d", str(n), invented_past(1, seed=n)) for n in range(1, 7)]
+    parts = split_windows(people, FEATURES, {as_recorded: 1}, 10**6, seed=0, refit=True)
+    assert [person.name for person in parts.training_people] == ["2", "4", "6", "1", "3"]
+    assert parts.validation.times_s.min() > people[0].past.glucose_mgdl.times_s[228]

@@ -60,7 +60,7 @@ def run(arguments: Namespace) -> None:
         "options": {
             "glucose_only": arguments.glucose_only,
             "adaptation": settings.adapt,
-            "setting": arguments.setting,
+            "setting": settings.low_soon,
             "low_mgdl": settings.low_mgdl,
             "high_mgdl": settings.high_mgdl,
         },

@@ -17,6 +17,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", type=Path, required=True)
     parser.add_argument("--epochs", metavar="N", type=at_least(1), help="at most this many")
     parser.add_argument("--seed", metavar="N", type=at_least(0), default=0)
+    parser.add_argument(
+        "--refit",
+        action="store_true",
+        help="once all is tuned: also train on the first four fifths of the validation people",
+    )
 
 
 def run(arguments: Namespace) -> None:
@@ -36,6 +41,7 @@ def run(arguments: Namespace) -> None:
         replace(recipe, epochs=arguments.epochs or recipe.epochs),
         people,
         seed=arguments.seed,
+        refit=arguments.refit,
         report=say,
         checkpoints=checkpoints,
     )

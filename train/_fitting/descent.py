@@ -6,6 +6,7 @@ Compiling that graph can take longer than a fit, so one trainer serves every fit
 
 import math
 from collections.abc import Callable, Sequence
+from random import seed as seed_python
 from typing import Any
 
 import joblib
@@ -31,7 +32,9 @@ _trainers: dict[str, "_Trainer"] = {}
 
 
 def new_network(recipe: Recipe, seed: int = 0) -> Any:
-    keras.utils.set_random_seed(seed)
+    # Keras draws each layer's seed from Python's generator. Seeding TensorFlow's as well would
+    # throw away every compiled graph.
+    seed_python(seed)
     row = keras.Input((sum(recipe.features.widths().values()),))
     return keras.Model(row, dict(recipe.build(row)))
 

@@ -6,24 +6,23 @@ import numpy as np
 
 from convert._tensorflow import keras, tf
 
-_OFFSETS = 2**18
+_MASKS = 1024
 
 
 def use_tabled_dropout(network: Any) -> None:
-    """Each step draws one number: where to cut its mask from a long random table."""
-    for layer in network.layers:
+    """Each window draws one number: which of many ready-made masks it gets."""
+    for index, layer in enumerate(network.layers):
         if isinstance(layer, keras.layers.Dropout):
-            layer.call = _tabled(layer)
+            draws = np.random.default_rng(index).random((_MASKS, *layer.output.shape[1:]))
+            masks = (draws >= layer.rate) / (1 - layer.rate)
+            layer.call = _tabled(layer, tf.Variable(masks.astype(np.float32)))
 
 
-def _tabled(layer: Any) -> Any:
+def _tabled(layer: Any, masks: Any) -> Any:
     def call(inputs: Any, training: bool = False) -> Any:
         if not training:
             return inputs
-        size = inputs.shape.num_elements()
-        kept = np.random.default_rng(0).random(_OFFSETS + size) >= layer.rate
-        offset = keras.random.randint((1,), 0, _OFFSETS, seed=layer.seed_generator)
-        mask = tf.slice((kept / (1 - layer.rate)).astype(np.float32), offset, [size])
-        return inputs * tf.reshape(mask, inputs.shape)
+        drawn = keras.random.randint(inputs.shape[:1], 0, _MASKS, seed=layer.seed_generator)
+        return inputs * tf.gather(masks, drawn)
 
     return call

@@ -35,10 +35,11 @@ def train_run(
     seed: int,
     report: Callable[[str], None],
     checkpoints: Path | None = None,
+    refit: bool = False,
     most_validation_windows: int = 10**9,
 ) -> Run:
     report("cutting windows")
-    split = split_windows(people, recipe.features, recipe.views, recipe.most_windows, seed)
+    split = split_windows(people, recipe.features, recipe.views, recipe.most_windows, seed, refit)
     some = split.validation.sample(most_validation_windows, np.random.default_rng(seed))
     split = replace(split, validation=some)
     report(

@@ -38,7 +38,7 @@ def run(lab: Lab) -> None:
     dilated = {
         name: [_smoothed_and_dilated(p) for p in people] for name, people in simulated.items()
     }
-    folds, windows = lab.pick((2, 200), (10, 6000), (10, 10**7))
+    folds, windows = lab.pick((2, 200), (10, 8000), (10, 10**7))
     matrix = _transfer(
         lab, "One minute ahead", by_minute, dilated, folds, windows, thinning=lab.pick(9, 11, 1)
     )

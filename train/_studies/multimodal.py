@@ -25,7 +25,7 @@ _HORIZONS = (15, 30, 60)
 
 def run(lab: Lab) -> None:
     people = lab.few_if_quick([p for p in lab.people("shanghai") if p.name.startswith("2")])
-    count, epochs = lab.pick((2, 1), (3, 4), (14, 30))
+    count, epochs = lab.pick((2, 1), (3, 7), (14, 30))
     lab.note(f"{len(people)} people, {count} folds of each kind, {epochs} epochs.")
     alone, fused = (replace(each.RECIPE, epochs=epochs) for each in (attention, multimodal))
     glucose, history = windows_of(people, alone.features), windows_of(people, HISTORY)

@@ -36,9 +36,11 @@ def split_windows(
     views: Mapping[View, float],
     most_windows: int,
     seed: int,
+    refit: bool = False,
 ) -> Split:
     """By person, or with only a few people by time. Test people are never used.
 
+    With `refit`, the validation people are split by time, and so mostly trained on as well.
     Each view supplies its share of a person's training windows.
     """
     training, validation = with_role(people, "train"), with_role(people, "validation")
@@ -47,11 +49,14 @@ def split_windows(
     by_person = bool(training and validation) and len(people) >= _FEWEST_PEOPLE_TO_SPLIT
     if not by_person:
         training = validation = training + validation
+    elif refit:
+        training = training + validation
+    divided = {person.key for person in training} & {person.key for person in validation}
     shares = _shares(training, most_windows / sum(views.values()))
     training_parts, validation_parts = [], []
     for person in training:
         random = _random_for(person, seed)
-        past = person.past if by_person else person.past.between(-np.inf, _cut_s(person))
+        past = person.past.between(-np.inf, _cut_s(person) if person.key in divided else np.inf)
         for view, view_share in views.items() if len(past.glucose_mgdl) else ():
             for sight in view(past, random):
                 draws = random.random(len(sight.seen.glucose_mgdl))
@@ -63,7 +68,7 @@ def split_windows(
     for person in validation:
         times_s = person.past.glucose_mgdl.times_s
         wanted = _random_for(person, seed).random(len(times_s)) < shares[person.key]
-        if not by_person:
+        if person.key in divided:
             wanted &= times_s >= _cut_s(person)
         validation_parts.append(cut_windows(person.past, features, wanted=wanted))
     if min(sum(map(len, parts)) for parts in (training_parts, validation_parts)) < _FEWEST_WINDOWS:
@@ -71,7 +76,7 @@ def split_windows(
         raise GlucastError(
             f"Too little data to train on: it takes {hours} hours at the very least."
         )
-    method = "by person" if by_person else "by time, the last fifth for validation"
+    method = "by time, on the validation people's last fifth" if divided else "by person"
     return Split(
         Windows.join(training_parts), Windows.join(validation_parts), training, validation, method
     )

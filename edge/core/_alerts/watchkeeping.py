@@ -38,6 +38,8 @@ def set_problem(
     if text is not None:
         board.hold(kind, text, now_s, _PROBLEM_REPEAT_MIN, cause=cause)
         return []
+    if not board.stands(kind, cause):
+        return []
     return board.clear(kind, f"Resolved: {cause.replace('_', ' ')}.", now_s, cause=cause)
 
 

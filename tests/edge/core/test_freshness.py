@@ -120,3 +120,10 @@ def test_a_failing_model_is_reported_and_lows_still_alert(model, fault):
     bedside = Bedside(replace(model, run=run))
     assert bedside.read(*[100] * 7, 60) == [("degraded", "raised"), ("low", "raised")]
     assert not of_type(bedside.messages, "forecast")
+
+
+def test_a_low_that_only_a_wrong_date_made_old_alerts_once_history_is_put_right():
+    bedside = Bedside()
+    assert bedside.deliver(Reading(bedside.now_s - 7200, 50)) == []
+    bedside.core.redate_history(7200)
+    assert bedside.deliver() == [("urgent_low", "raised")]

@@ -27,7 +27,7 @@ def gradually_connected(
     layer = keras.layers.Dense(mask.shape[1], "relu")
     outputs = layer(inputs)
     spread = np.sqrt(2 / mask.sum(0)).astype(np.float32)
-    layer.kernel.assign(keras.random.normal(mask.shape) * spread * mask)
+    layer.kernel.assign(keras.initializers.RandomNormal(stddev=1)(mask.shape) * spread * mask)
     # Set on the variable, which is not saved: the stored layer is then a stock Dense.
     layer.kernel.constraint = lambda kernel: kernel * mask
     return outputs, np.arange(mask.shape[1], dtype=np.float64) // output_rows
