@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEMO := .venv-demo
 DEV := .venv
 
-.PHONY: demo test test-bluez test-faults test-soak lint install
+.PHONY: demo test test-bluez test-packaging test-faults test-soak lint install
 
 demo: $(DEMO)/.installed
 	@$(DEMO)/bin/glucast demo
@@ -12,6 +12,9 @@ test: install
 
 test-bluez: install
 	$(DEV)/bin/python -m tests.bluez.run
+
+test-packaging: install
+	$(DEV)/bin/python -m tests.packaging.run
 
 test-faults: install
 	$(DEV)/bin/python -m tests.endurance.fault_run

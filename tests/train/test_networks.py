@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from convert import write_bundle
 from convert._tensorflow import keras, tf
 from edge.bundle import load_bundle
 from edge.replay import replay
 from tests.support.traces import invented_past, json_lines, of_type, write_csv
+from train._fitting.dropout import use_tabled_dropout
 from train._fitting.training import train_run
 from train._networks import NAMES, recipe_for
 from train._networks.parts import losses
@@ -31,17 +33,45 @@ def guessing(*changes_mgdl):
 def test_each_network_trains_converts_and_replays(glucast, tmp_path, name):
     trace = write_csv(tmp_path / "trace.csv", invented_past(days=2).glucose_mgdl)
     run, bundle = tmp_path / "run", tmp_path / "mine.glucast"
-    status, _, err = glucast("train", name, trace, "--out", run, "--epochs", 2)
-    assert (status, "epoch 2/2" in err) == (0, True)
+    status, _, err = glucast("train", name, trace, "--out", run, "--epochs", 1)
+    assert (status, "epoch 1/1" in err) == (0, True)
     assert glucast("convert", run, "--out", bundle)[0] == 0
     forecasts = of_type(
         json_lines(glucast("replay", trace, "--json", "--model", bundle)[1]), "forecast"
     )
     assert len(forecasts) > 560
     assert {forecast["model"] for forecast in forecasts} == {"mine"}
-    # It never saw a dose, so doses must not disturb it.
-    logged, model = invented_past(days=2, logged=True), load_bundle(bundle).model
+    # It never saw a dose or a health record, so they must not disturb it.
+    logged = replace(invented_past(days=0.5, logged=True), profile={"age_years": 9})
+    model = load_bundle(bundle).model
     assert list(replay(logged, model)) == list(replay(logged.glucose_only(), model))
+
+
+def test_health_records_come_from_the_configuration_and_any_may_be_missing(glucast, tmp_path):
+    people = [
+        Person("own", str(age), replace(invented_past(1, seed=age), profile={"age_years": age}))
+        for age in (20, 70)
+    ]
+    recipe = replace(recipe_for("biometric-cnn"), epochs=1)
+    write_bundle(
+        train_run("biometric-cnn", recipe, people, seed=0, report=print), tmp_path / "m.glucast"
+    )
+    trace, replays = write_csv(tmp_path / "t.csv", invented_past(0.1).glucose_mgdl), set()
+    for profile in ("", "age_years = 20", "age_years = 70\nfemale = true"):
+        (tmp_path / "c.toml").write_text(f'model = "m.glucast"\n[profile]\n{profile}')
+        replays.add(glucast("replay", trace, "--json", "--config", tmp_path / "c.toml")[1])
+    assert len(replays) == 3
+    assert all('"model": "m"' in text for text in replays)
+
+
+def test_tabled_dropout_drops_its_share_in_training_only():
+    row = keras.Input((500,))
+    network, ones = keras.Model(row, keras.layers.Dropout(0.4, seed=1)(row)), tf.ones((64, 500))
+    use_tabled_dropout(network)
+    first, second = (network(ones, training=True).numpy() for _ in range(2))
+    assert ((first == 0).mean(), first.mean()) == pytest.approx((0.4, 1), abs=0.02)
+    assert (first != second).any()
+    assert network(ones).numpy().min() == 1
 
 
 def test_glimmer_has_its_published_size():

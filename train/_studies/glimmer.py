@@ -25,12 +25,12 @@ def run(lab: Lab) -> None:
     everyone = [person for person in lab.people("azt1d") if person.key != "azt1d/8"]
     people = lab.few_if_quick(everyone)[:: lab.pick(2, 2, 1)]
     epochs, population, generations, searched = lab.pick(
-        (1, 2, 1, 1), (10, 6, 3, 2), (30, 20, 25, 24)
+        (1, 2, 1, 1), (16, 8, 4, 2), (30, 20, 25, 24)
     )
     recipe = replace(recipe_for("glimmer"), epochs=epochs, learning_rate=lab.pick(3e-3, 3e-3, 1e-3))
     windows, histories = windows_of(people, recipe.features), windows_of(people, HISTORY)
     folds = [by_time({key: each}) for key, each in windows.items()]
-    brief = replace(recipe, epochs=lab.pick(1, 4, epochs))
+    brief = replace(recipe, epochs=lab.pick(1, 5, epochs))
     found = _search(lab, brief, folds[:searched], population, generations)
     lab.note(
         f"{len(people)} people, {epochs} epochs. The search: {population} candidates, "
