@@ -107,7 +107,8 @@ async def _daemon(arguments: list[str], stand_ins: StandIns, idle_s: float) -> F
 async def _python(
     code: str, *arguments: str, stdout: int, stdin: int = DEVNULL
 ) -> asyncio.subprocess.Process:
-    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    # An installed Glucast has its bytecode, so a checkout may cache it too.
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
     return await asyncio.create_subprocess_exec(
         sys.executable, "-c", code, *arguments, stdin=stdin, stdout=stdout, stderr=DEVNULL, env=env
     )

@@ -16,12 +16,14 @@ from edge.core._time import to_datetime
 from firmware_bridge import GlucastError
 
 from .._mqtt.connection import Packet, connect
-from .._storage.database import FORMAT_VERSION
+from .._mqtt.topics import ONLINE
+from .._storage.database import FORMAT_VERSION, is_corruption, read_all
 from .clock import Clock
 from .config import Config
 
 _LEAST_FREE_BYTES = 20 * 2**20
 _ANSWER_S = 3.0
+_LEAVES = ("state", "availability", "alert")
 _TIME_SYNC = Path("/run/systemd/timesync")
 
 
@@ -75,11 +77,13 @@ def _storage(config: Config) -> str:
                 raise GlucastError(f"{path} is from a newer Glucast. Upgrade Glucast.")
             if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
                 raise sqlite3.DatabaseError
-            (readings,) = db.execute("SELECT count(*) FROM history WHERE series = 0").fetchone()
-    except sqlite3.OperationalError as error:
+            readings = len(read_all(db).past.glucose_mgdl)
+    except (sqlite3.Error, ValueError, TypeError) as error:
+        if is_corruption(error):
+            raise GlucastError(
+                f"{path} is corrupt. A restart of the daemon sets it aside."
+            ) from None
         raise GlucastError(f"{path} cannot be read: {error}.") from error
-    except sqlite3.DatabaseError:
-        raise GlucastError(f"{path} is corrupt. Restart the daemon: it sets it aside.") from None
     return f"{path} is sound, with {readings:,} readings."
 
 
@@ -108,7 +112,7 @@ async def _broker(config: Config, send_test_alert: bool) -> list[Finding]:
 
     try:
         async with connect(config.broker, note) as connection:
-            await connection.subscribe([topics.of("state"), topics.of(f"response/{command}")])
+            await connection.subscribe(map(topics.of, (*_LEAVES, f"response/{command}")))
             await connection.publish([Packet(topics.of(f"command/{command}"), b"")])
             with suppress(TimeoutError):
                 async with asyncio.timeout(_ANSWER_S):
@@ -123,5 +127,10 @@ async def _broker(config: Config, send_test_alert: bool) -> list[Finding]:
     with suppress(ValueError, KeyError, TypeError):
         standing = json.loads(heard[topics.of("state")])["alerts"]
         troubles = [a["text"] for a in standing if a["kind"] in ("no_data", "sensor", "degraded")]
-    words = ["It is running.", *troubles, *(["It has sent a test alert."] * send_test_alert)]
+    if heard.get(topics.of("availability")) != ONLINE.encode():
+        troubles.append("The broker does not have it as online: check the ACL.")
+    arrived = topics.of("alert") in heard  # it is sent before the answer
+    if send_test_alert and not arrived:
+        troubles.append("Its test alert did not come through the broker: check the ACL.")
+    words = ["It is running.", *troubles, *(["An alert came through the broker."] * arrived)]
     return [broker, Finding("daemon", not troubles, " ".join(words))]

@@ -91,9 +91,12 @@ def _sensitivity(key: str, text: str) -> Sensitivity | None:
 
 
 def _broker(section: dict[str, Any]) -> Broker:
-    broker = replace(
-        Broker.from_url(section.pop("url")) if "url" in section else Broker(), **section
-    )
+    broker = Broker.from_url(section.pop("url")) if "url" in section else Broker()
+    if broker.username:  # the URL may be a flag, and flags win
+        section.pop("username", None)
+    if broker.password:
+        section.pop("password", None)
+    broker = replace(broker, **section)
     if broker.password and not broker.username:
         raise GlucastError("broker.password needs a broker.username.")
     if broker.key_file and not broker.certificate_file:

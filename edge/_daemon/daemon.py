@@ -25,6 +25,7 @@ from .keeper import Keeper
 _log = logging.getLogger(__name__)
 
 _SOURCE_RESTART_S = 30
+_SUBSCRIBERS_RETURN_S = 45
 _BIRTH_DELAY_S = (1.0, 3.0)
 
 NewSource = Callable[[Callable[[], float], Mapping[str, Any] | None], Source]
@@ -55,7 +56,7 @@ class Daemon:
         self._handlers = Handlers(self)
         self._changed = asyncio.Event()
         self._corruption_reported_s = now_s - DAY_S
-        self._birth_timer: asyncio.TimerHandle | None = None
+        self._resend_timer: asyncio.TimerHandle | None = None
         self.latest: dict[str, Message] = {}
         """The newest reading and forecast that were sent."""
         self.keeper.restore(store.open())
@@ -114,6 +115,8 @@ class Daemon:
         self._changed.set()
 
     def on_connected(self) -> None:
+        if self._outbox.has_alerts():  # subscribers may come back to the broker later than we do
+            self._resend_after(_SUBSCRIBERS_RETURN_S)
         self.send([self.core.state(self.now_s())])
 
     def on_packet(self, packet: Packet) -> None:
@@ -121,11 +124,7 @@ class Daemon:
             return  # a retained command would run again at every reconnection
         if self._home_assistant and packet.topic == self._home_assistant.birth_topic:
             if packet.payload == b"online":
-                # It subscribes a moment after saying so.
-                if self._birth_timer:
-                    self._birth_timer.cancel()
-                delay_s = random.uniform(*_BIRTH_DELAY_S)
-                self._birth_timer = asyncio.get_running_loop().call_later(delay_s, self._resend)
+                self._resend_after(random.uniform(*_BIRTH_DELAY_S))  # once it has subscribed
         else:
             self.send([self._handlers.answer(packet.topic.rpartition("/")[2], packet.payload)])
             self._changed.set()
@@ -148,8 +147,14 @@ class Daemon:
             self._outbox.add(message)
             self.publisher.wake()
 
+    def _resend_after(self, delay_s: float) -> None:
+        if self._resend_timer:
+            self._resend_timer.cancel()
+        self._resend_timer = asyncio.get_running_loop().call_later(delay_s, self._resend)
+
     def _resend(self) -> None:
         now_s = self.now_s()
+        self.send(self.core.repeat_standing(now_s))
         self._publish([m for m in self.latest.values() if now_s - parse_time(m["time"]) <= FRESH_S])
 
     def _report(self, cause: str, text: str | None) -> None:

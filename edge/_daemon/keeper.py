@@ -40,8 +40,7 @@ class Keeper:
         except (KeyError, TypeError, ValueError, AttributeError):
             _log.warning("The stored alert state is unreadable; starting without it")
         self._learned_until_s = self._core_learned_until_s()
-        for message in stored.outbox:
-            self._outbox.add(message)
+        self._outbox.restore(stored.outbox)
         self._behind = self._store.trouble is not None
 
     def document(self, name: str) -> Any:

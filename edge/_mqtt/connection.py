@@ -42,14 +42,16 @@ class Packet:
 class Connection:
     """Everything is sent with QoS 1. Callbacks run on the event loop."""
 
-    def __init__(self, broker: Broker, on_packet: Callable[[Packet], None]) -> None:
+    def __init__(self, broker: Broker, on_packet: Callable[[Packet], None], client_id: str) -> None:
         self._broker = broker
         self._loop = asyncio.get_running_loop()
         self._on_packet = on_packet
         self._waiting: dict[int, asyncio.Future[str | None]] = {}
         self._lost: str | None = None
         self._ended = asyncio.Event()
-        client = self._client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+        client = self._client = Client(
+            CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False
+        )
         client.suppress_exceptions = True
         client.on_socket_open = _send_at_once
         client.on_connect = lambda _c, _u, _f, code, _p: self._answered(0, [code])
@@ -160,9 +162,10 @@ async def connect(
     broker: Broker,
     on_packet: Callable[[Packet], None] = lambda _packet: None,
     will: Packet | None = None,
+    client_id: str = "",
 ) -> AsyncIterator[Connection]:
     """Raises BrokerError, with the reason in plain words."""
-    connection = Connection(broker, on_packet)
+    connection = Connection(broker, on_packet, client_id)
     cleanly = False
     try:
         await connection._open(will)

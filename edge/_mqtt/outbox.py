@@ -1,6 +1,7 @@
 """Messages that the broker has not acknowledged yet."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, count, islice
 
 from edge.core import Message, format_time, parse_time
@@ -22,6 +23,7 @@ class Outbox:
         self._others: dict[int, Message] = {}
         self._newest_of: dict[str, int] = {}
         self._numbers = count(1)
+        self._inherited = 0
 
     def __len__(self) -> int:
         return len(self._alerts) + len(self._others)
@@ -41,9 +43,19 @@ class Outbox:
         if len(queue) > most:
             del queue[next(iter(queue))]
 
+    def restore(self, messages: Iterable[Message]) -> None:
+        """What an earlier run left. One damaged message must not block those behind it."""
+        for message in messages:
+            with suppress(KeyError, TypeError, ValueError):
+                as_of(message, 0)
+                self.add(message)
+        self._inherited = next(self._numbers)
+
     def shift_time(self, by_s: float) -> None:
-        """After a clock jump, waiting alerts keep their true age. Ids stay as they were."""
+        """After a clock jump, this run's waiting alerts keep their true age, and their ids."""
         for number, alert in self._alerts.items():
+            if number < self._inherited:
+                continue
             times = {key: format_time(parse_time(alert[key]) + by_s) for key in ("time", "since")}
             self._alerts[number] = alert | times
 

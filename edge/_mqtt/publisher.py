@@ -3,6 +3,8 @@
 import asyncio
 import json
 import logging
+import socket
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Protocol
@@ -49,8 +51,13 @@ class Publisher:
         self._home_assistant = home_assistant
         self._in_backlog = False
         self._discovery_failures = 0
+        # With a steady id the broker drops our dead connection when we return. Without one, its
+        # will would say `offline` after we had said `online`.
+        self._client_id = (
+            f"glucast{zlib.crc32(f'{socket.gethostname()}/{topics.name}'.encode()):08x}"
+        )
         self._work = asyncio.Event()
-        self.connected = False
+        self.connected = self._was_idle = False
         self.idle = asyncio.Event()
         """Set while connected with nothing left to send."""
 
@@ -64,20 +71,24 @@ class Publisher:
         while True:
             try:
                 async with connect(
-                    self._broker, self._client.on_packet, self._availability(OFFLINE)
+                    self._broker,
+                    self._client.on_packet,
+                    self._availability(OFFLINE),
+                    self._client_id,
                 ) as connection:
                     await self._introduce(connection)
                     _log.info("Connected to the broker at %s", self._broker)
-                    retry_s, last_problem = _FIRST_RETRY_S, ""
                     self.connected = True
                     self._client.on_connected()
                     await self._serve(connection)
             except Exception as error:  # nothing may end the loop that delivers alerts
-                if str(error) != last_problem:
+                if self._was_idle or str(error) != last_problem:
                     unexpected = not isinstance(error, GlucastError)
                     _log.warning("%s Alerts wait until it is back.", error, exc_info=unexpected)
                 last_problem = str(error)
-            self.connected = False
+            if self._was_idle:  # else the connection fails on something, so keep backing off
+                retry_s = _FIRST_RETRY_S
+            self.connected = self._was_idle = False
             self.idle.clear()
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
@@ -108,6 +119,7 @@ class Publisher:
                 self._work.clear()
                 while len(self._outbox):
                     await self._send_batch(connection)
+                self._was_idle = True
                 self.idle.set()
                 await self._work.wait()
             lost.result()

@@ -57,6 +57,28 @@ class Changes:
     """Whether to wait for the card. A reading lost to a power cut is only fetched again."""
 
 
+def is_corruption(error: Exception) -> bool:
+    """Whether the file's content is at fault, and not the disk or the machine."""
+    if isinstance(error, sqlite3.OperationalError):
+        # No code means text that Python cannot decode; the plain one, a table that is not ours.
+        return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) == sqlite3.SQLITE_ERROR
+    return isinstance(error, sqlite3.DatabaseError | ValueError | TypeError)
+
+
+def read_all(db: sqlite3.Connection) -> Stored:
+    query = "SELECT time_s, value FROM history WHERE series = ?"
+    glucose, bolus, carbs, basal = (Series.from_pairs(db.execute(query, (i,))) for i in range(4))
+    adaptation = db.execute("SELECT content FROM adaptation").fetchone()
+    documents = db.execute("SELECT name, content FROM documents")
+    messages = db.execute("SELECT message FROM outbox ORDER BY rowid")
+    return Stored(
+        Past(glucose, bolus, carbs, basal),
+        {name: json.loads(content) for name, content in documents},
+        adaptation[0] if adaptation else None,
+        [json.loads(message) for (message,) in messages],
+    )
+
+
 def rows_of(past: Past) -> Iterator[Row]:
     for index, name in enumerate(SERIES):
         series = getattr(past, name)
@@ -65,7 +87,7 @@ def rows_of(past: Past) -> Iterator[Row]:
 
 
 class Database:
-    """Raises sqlite3.OperationalError or OSError for a disk's trouble, others for corruption."""
+    """Raises whatever SQLite or the disk does; `is_corruption` tells which."""
 
     def __init__(self, path: Path) -> None:
         os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))
@@ -81,19 +103,7 @@ class Database:
         self._db.close()
 
     def read(self) -> Stored:
-        db, query = self._db, "SELECT time_s, value FROM history WHERE series = ?"
-        adaptation = db.execute("SELECT content FROM adaptation").fetchone()
-        documents = db.execute("SELECT name, content FROM documents")
-        messages = db.execute("SELECT message FROM outbox ORDER BY rowid")
-        glucose, bolus, carbs, basal = (
-            Series.from_pairs(db.execute(query, (i,))) for i in range(4)
-        )
-        return Stored(
-            Past(glucose, bolus, carbs, basal),
-            {name: json.loads(content) for name, content in documents},
-            adaptation[0] if adaptation else None,
-            [json.loads(message) for (message,) in messages],
-        )
+        return read_all(self._db)
 
     def write(self, changes: Changes) -> None:
         db = self._db

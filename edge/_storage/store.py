@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import suppress
 from pathlib import Path
 
-from .database import Changes, Database, NewerFormatError, Stored
+from .database import Changes, Database, Stored, is_corruption
 from .folder import make_folder, set_aside
 
 _log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class Store:
                 self._database = Database(self._path)
                 stored = self._database.read()
             except Exception as error:
-                if not self._fail(error):
+                if not self._fail(error, corrupt=is_corruption(error)):
                     break
             else:
                 self.trouble = None
@@ -48,7 +48,7 @@ class Store:
         try:
             self._database.write(changes)
         except Exception as error:
-            self._fail(error)
+            self._fail(error, corrupt=isinstance(error, sqlite3.Error) and is_corruption(error))
             return False
         self.trouble = None
         return True
@@ -59,10 +59,10 @@ class Store:
             with suppress(sqlite3.Error):
                 database.close()
 
-    def _fail(self, error: Exception) -> bool:
+    def _fail(self, error: Exception, corrupt: bool) -> bool:
         """True if the file was corrupt and is now out of the way."""
         self.close()
-        if not isinstance(error, sqlite3.OperationalError | OSError | NewerFormatError):
+        if corrupt:
             try:
                 aside = set_aside(self._path)
             except OSError as rename_error:

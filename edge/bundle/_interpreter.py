@@ -23,8 +23,7 @@ class TfliteNetwork:
 
     def __init__(self, tflite: bytes, output_names: Sequence[str]) -> None:
         module = _interpreter_class()
-        # The built-in kernels: no thread pool, no start-up chatter, and the same integers on
-        # every processor.
+        # The built-in kernels: no thread pool, and no start-up chatter.
         self._interpreter = module.Interpreter(
             model_content=tflite,
             num_threads=1,

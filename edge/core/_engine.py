@@ -10,7 +10,7 @@ from firmware_bridge import GlucastError, Reading, SourceStatus, Treatment
 from ._alerts import watchkeeping
 from ._alerts.board import AlertBoard
 from ._alerts.expected import ExpectedAlerts
-from ._alerts.kinds import KINDS
+from ._alerts.kinds import KINDS, WATCH_KINDS
 from ._alerts.measured import MeasuredAlerts
 from ._alerts.texts import duration
 from ._forecaster import Forecast, Forecaster
@@ -22,7 +22,6 @@ from ._model import Model
 from ._series import Past
 from ._settings import Settings
 
-_WATCH_KINDS = ("no_data", "sensor", "degraded")
 _MEASURED_LOWS = ("urgent_low", "low")
 # A low repeats between readings too, but late enough for a punctual reading to come first.
 _READING_GRACE_S = 60
@@ -48,6 +47,8 @@ class Core:
         self._now_s = now_s
         self._started_s = self._silent_since_s = now_s
         self._judged: Reading | None = None  # dated when it was last known to be true
+        # From an earlier run. After a power cut the clock may make it look fresh, so it never is.
+        self._inherited: Reading | None = None
         self._no_forecast_reason: str | None = "waiting for a reading" if model else "no model"
         self._source: dict[str, Any] | None = None
         self._last_state: dict[str, Any] | None = None
@@ -73,8 +74,8 @@ class Core:
             messages += self._report_skew(arrival.ahead_s, now_s)
         if (reading := arrival.to_judge) is None:
             return messages + self.tick(now_s)
-        self._judged = reading
-        self._silent_since_s = max(self._silent_since_s, min(reading.time_s, now_s))
+        # By arrival: a slow sensor behind a slow phone is late every time, but is not silent.
+        self._judged, self._silent_since_s, self._inherited = reading, now_s, None
         cleared = self._board.clear("no_data", "Readings are back.", now_s)
         cleared += self._measured.judge(reading, now_s)
         forecast = None
@@ -86,11 +87,11 @@ class Core:
     def tick(self, now_s: float) -> list[Message]:
         """Whatever is due through the passing of time alone."""
         lows_due = self._low_repeat_s() <= now_s and self._is_fresh(now_s)
-        return self._finish(_WATCH_KINDS + _MEASURED_LOWS if lows_due else _WATCH_KINDS, now_s)
+        return self._finish(WATCH_KINDS + _MEASURED_LOWS if lows_due else WATCH_KINDS, now_s)
 
     def next_tick_s(self) -> float:
         """When `tick` next has something to do, unless a reading comes first."""
-        moments_s = [self._board.next_due_s(_WATCH_KINDS), self._board.next_expiry_s()]
+        moments_s = [self._board.next_due_s(WATCH_KINDS), self._board.next_expiry_s()]
         if not self._board.stands("no_data"):
             moments_s.append(self._no_data_s())
         if self._is_fresh(low_repeat_s := max(self._low_repeat_s(), self._now_s)):
@@ -103,7 +104,7 @@ class Core:
         Returns the kind and the snooze's end. The next `tick` publishes it.
         """
         self._board.expire_snoozes(now_s)
-        kind = self._board.worst_kind() if kind is None else kind
+        kind = self._board.sounding_kind() if kind is None else kind
         if kind is None:
             raise GlucastError("No alert is sounding. Name a kind to snooze it in advance.")
         return kind, self._board.snooze(kind, minutes, now_s)
@@ -127,10 +128,9 @@ class Core:
 
     def repeat_standing(self, now_s: float) -> list[Message]:
         """Sound again what still holds, for when the last sounding may not have been heard."""
-        kinds = [kind for kind in KINDS if kind in _WATCH_KINDS or self._is_fresh(now_s)]
-        for kind in kinds:
+        for kind in KINDS:
             self._board.make_due(kind)
-        return self._finish(kinds, now_s)
+        return self._finish(KINDS if self._is_fresh(now_s) else WATCH_KINDS, now_s)
 
     def reset_adaptation(self, now_s: float) -> None:
         if self._learner is None:
@@ -141,7 +141,8 @@ class Core:
         """The clock was set: waits and snoozes keep the length that they had."""
         self._board.shift_time(by_s)
         self._now_s += by_s
-        self._silent_since_s += by_s
+        if self._inherited is None:
+            self._silent_since_s += by_s
         self._started_s += by_s
         if self._judged:
             self._judged = replace(self._judged, time_s=self._judged.time_s + by_s)
@@ -166,7 +167,7 @@ class Core:
             self._board.restore(alerts, self._now_s)
             self._silent_since_s = min(float(alerts["silent_since_s"]), self._now_s)
         if (newest := self._history.newest()) and newest.time_s <= self._now_s + ALLOWED_SKEW_S:
-            self._judged = newest
+            self._inherited = newest
 
     def _alert_memory(self) -> dict[str, Any]:
         return self._board.save() | {"silent_since_s": self._silent_since_s}
@@ -207,9 +208,6 @@ class Core:
     def _is_fresh(self, now_s: float) -> bool:
         return self._judged is not None and now_s - self._judged.time_s <= FRESH_S
 
-    def _has_heard(self) -> bool:
-        return self._judged is not None and self._judged.time_s >= self._started_s - FRESH_S
-
     def _low_repeat_s(self) -> float:
         return self._board.next_due_s(_MEASURED_LOWS) + _READING_GRACE_S
 
@@ -238,7 +236,9 @@ class Core:
 
     def _hold_no_data(self, now_s: float) -> None:
         silent_s = now_s - self._silent_since_s
-        watchkeeping.hold_no_data(self._board, self._settings, self._judged, silent_s, now_s)
+        watchkeeping.hold_no_data(
+            self._board, self._settings, self._judged or self._inherited, silent_s, now_s
+        )
 
     def _adaptation_status(self) -> str:
         if self._learner is None:
@@ -251,7 +251,7 @@ class Core:
         return {
             **self._board.describe(),
             "health": {
-                "data": "stale" if stale else "fresh" if self._has_heard() else "waiting",
+                "data": "stale" if stale else "fresh" if self._judged else "waiting",
                 "forecasting": reason is None,
                 "no_forecast_reason": reason,
                 "model": self._forecaster.model.name if self._forecaster else None,

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 from firmware_bridge import Reading
 
-from ._history import SAME_READING_S, History, as_glucose
+from ._history import History, as_glucose
 
 FRESH_S = 15 * 60
 ALLOWED_SKEW_S = 5 * 60 + 30
+_SAME_MOMENT_S = 55  # closer than any sensor's own readings
 _FASTEST_TREND_MGDL_PER_MIN = 20
 
 
@@ -56,7 +57,7 @@ class Intake:
             arrival.present = newest
         self._redated = False
         self._note_future(arrival, future, now_s)
-        arrival.to_judge = self._choose(arrival, newest, copies)
+        arrival.to_judge = self._choose(arrival, newest, copies, now_s)
         return arrival
 
     def _add(self, raw: Reading, mgdl: float, now_s: float) -> Reading | None:
@@ -79,14 +80,16 @@ class Intake:
             arrival.ahead_s = 0
 
     def _choose(
-        self, arrival: Arrival, newest: Reading | None, copies: list[Reading]
+        self, arrival: Arrival, newest: Reading | None, copies: list[Reading], now_s: float
     ) -> Reading | None:
         """Where values compete to be the present, a low one wins: no filter may hide it."""
         future = self._future
-        for copy in reversed(copies) if newest else ():
-            same = newest and newest.time_s - copy.time_s <= SAME_READING_S
-            if newest and same and copy.mgdl < min(self._low_mgdl, newest.mgdl):
-                return copy
+        if newest and (copies or arrival.added != [arrival.present]):
+            since_s = min(newest.time_s, now_s) - _SAME_MOMENT_S
+            rivals = [r for r in (*arrival.added, *copies) if r.time_s >= since_s]
+            lowest = min(rivals, key=lambda reading: reading.mgdl, default=newest)
+            if lowest.mgdl < min(self._low_mgdl, newest.mgdl):
+                return lowest
         if arrival.present:
             future_is_worse = future and future.mgdl < min(self._low_mgdl, arrival.present.mgdl)
             return future if future_is_worse else arrival.present

@@ -9,7 +9,7 @@ from firmware_bridge import GlucastError
 
 from .._messages import Message, message
 from .._time import format_time
-from .kinds import KINDS
+from .kinds import KINDS, WATCH_KINDS
 
 # Readings are never exactly five minutes apart; without slack a repeat would slip a whole one.
 _SLACK_S = 45
@@ -34,6 +34,9 @@ class AlertBoard:
     def __init__(self) -> None:
         self._standing: dict[tuple[str, str], _Standing] = {}
         self._snoozed_until_s: dict[str, float] = {}
+        # An earlier run dated these by its own clock, so a jump of this one must not move them.
+        self._inherited_snoozes: set[str] = set()
+        self._inherited_alerts: set[tuple[str, str]] = set()
 
     def stands(self, kind: str, cause: str = "") -> bool:
         return (kind, cause) in self._standing
@@ -60,10 +63,10 @@ class AlertBoard:
         alert.text, alert.repeat_s = text, 60 * repeat_min
         alert.severity = severity or KINDS[kind].severity
 
-    def hush(self, kind: str) -> None:
+    def hush(self, kind: str, text: str) -> None:
         """The condition is neither confirmed nor over: the alert stands, in silence."""
         if alert := self._standing.get((kind, "")):
-            alert.repeat_s = None
+            alert.text, alert.repeat_s = text, None
 
     def make_due(self, kind: str) -> None:
         """Let a standing alert sound at once, however lately it did."""
@@ -73,6 +76,9 @@ class AlertBoard:
 
     def clear(self, kind: str, text: str, now_s: float, *, cause: str = "") -> list[Message]:
         alert = self._standing.pop((kind, cause), None)
+        self._inherited_alerts.discard((kind, cause))
+        if alert and KINDS[kind].snooze_ends_with_it:
+            self._snoozed_until_s.pop(kind, None)
         if alert is None or alert.sounded_s is None:
             return []
         alert.text, alert.severity = text, "info"
@@ -84,6 +90,9 @@ class AlertBoard:
         for alert in self._unmasked():
             if alert.kind in kinds and self._due_s(alert, _SLACK_S) <= now_s:
                 state = "raised" if alert.sounded_s is None else "repeated"
+                for kind in KINDS[alert.kind].wakes if state == "raised" else ():
+                    self._snoozed_until_s.pop(kind, None)
+                self._inherited_alerts.discard((alert.kind, alert.cause))
                 alert.sounded_s, alert.soundings = now_s, alert.soundings + 1
                 messages.append(_alert_message(alert, state, now_s))
         return messages
@@ -98,6 +107,7 @@ class AlertBoard:
             raise GlucastError(f"There is no such kind of alert. Use one of: {', '.join(KINDS)}.")
         if not 0 <= minutes < math.inf:
             raise GlucastError("A snooze needs a number of minutes, 0 or more.")
+        self._inherited_snoozes.discard(kind)
         self._snoozed_until_s[kind] = now_s + 60 * min(minutes, KINDS[kind].longest_snooze_min)
         return self._snoozed_until_s[kind]
 
@@ -110,10 +120,14 @@ class AlertBoard:
     def next_expiry_s(self) -> float:
         return min(self._snoozed_until_s.values(), default=math.inf)
 
-    def worst_kind(self) -> str | None:
-        """The worst alert that is not snoozed."""
-        kinds = (alert.kind for alert in self._unmasked())
-        return next((kind for kind in kinds if kind not in self._snoozed_until_s), None)
+    def sounding_kind(self) -> str | None:
+        """The worst alert that is making itself heard."""
+        stale = self.stands("no_data")
+        for alert in self._unmasked():
+            silent = alert.repeat_s is None or (stale and alert.kind not in WATCH_KINDS)
+            if not silent and alert.kind not in self._snoozed_until_s:
+                return alert.kind
+        return None
 
     def describe(self) -> dict[str, Any]:
         """The board's part of the `state` message."""
@@ -130,11 +144,12 @@ class AlertBoard:
         return {"alerts": alerts, "snoozes": snoozes}
 
     def shift_time(self, by_s: float) -> None:
-        for alert in self._standing.values():
+        for key in self._standing.keys() - self._inherited_alerts:
+            alert = self._standing[key]
             alert.since_s += by_s
             if alert.sounded_s is not None:
                 alert.sounded_s += by_s
-        for kind in self._snoozed_until_s:
+        for kind in self._snoozed_until_s.keys() - self._inherited_snoozes:
             self._snoozed_until_s[kind] += by_s
 
     def save(self) -> dict[str, Any]:
@@ -149,6 +164,7 @@ class AlertBoard:
         snoozes = {k: float(end_s) for k, end_s in saved["snoozed_until_s"].items() if k in KINDS}
         self._standing = {(alert.kind, alert.cause): alert for alert in alerts}
         self._snoozed_until_s = snoozes
+        self._inherited_alerts, self._inherited_snoozes = set(self._standing), set(snoozes)
 
     def _unmasked(self) -> Iterator[_Standing]:
         for alert in sorted(self._standing.values(), key=lambda alert: _RANK[alert.kind]):

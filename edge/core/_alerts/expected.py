@@ -70,9 +70,8 @@ class ExpectedAlerts:
     ) -> list[Message]:
         board, settings, kind = self._board, self._settings, f"{side}_soon"
         if board.stands(side):
-            board.hush(kind)
-            return []
-        if policy and forecast:
+            over = False
+        elif policy and forecast:
             imminent, _, hour = forecast.low_risks if side == "low" else forecast.high_risks
             if hour >= policy.hour_risk or imminent >= policy.imminent_risk:
                 text = expectation(side, reading, forecast, settings)
@@ -83,11 +82,11 @@ class ExpectedAlerts:
             over = policy is None or _is_far_from_limit(side, reading, settings)
         if not board.stands(kind):
             return []
+        now = glucose_now(reading, settings.unit)
         if not over:
-            board.hush(kind)
+            board.hush(kind, f"A {side} is less likely now: {now}.")
             return []
-        text = f"A {side} is no longer expected: {glucose_now(reading, settings.unit)}."
-        return board.clear(kind, text, now_s)
+        return board.clear(kind, f"A {side} is no longer expected: {now}.", now_s)
 
 
 def _is_far_from_limit(side: str, reading: Reading, settings: Settings) -> bool:

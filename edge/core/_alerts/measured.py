@@ -1,5 +1,7 @@
 """Alerts on what the sensor reads. They need no model, no history and no disk."""
 
+import math
+
 from firmware_bridge import Reading
 
 from .._messages import Message
@@ -15,6 +17,7 @@ _RECOVERING_HIGH_REPEAT_MIN = 180
 _RECOVERING_MGDL_PER_MIN = 0.7
 _CLEAR_BY_MGDL = {"urgent_low": 6, "low": 10, "high": 20}
 _CLEAR_AFTER_S = 14 * 60
+_SOONEST_CLEAR_S = 210  # or two uploaders that disagree would raise and clear by turns
 _LONGEST_GAP_S = 20 * 60
 _SUDDEN_DROP_MGDL = 25
 _SUDDEN_WITHIN_S = 6 * 60
@@ -30,6 +33,7 @@ class MeasuredAlerts:
         self._settings = settings
         self._board = board
         self._inside_since_s: dict[str, float] = {}
+        self._beyond_s: dict[str, float] = {}
         self._previous: Reading | None = None
 
     def judge(self, reading: Reading, now_s: float) -> list[Message]:
@@ -56,6 +60,7 @@ class MeasuredAlerts:
         ):
             if inside_mgdl < 0:
                 self._inside_since_s.pop(kind, None)
+                self._beyond_s[kind] = now_s
                 note = _SUDDEN_DROP if kind != "high" and _is_sudden(previous, reading) else ""
                 board.hold(kind, f"{title}: {glucose_now(reading, unit)}.{note}", now_s, repeat_min)
             elif board.stands(kind):
@@ -66,13 +71,16 @@ class MeasuredAlerts:
         self, kind: str, title: str, inside_mgdl: float, reading: Reading, now_s: float
     ) -> list[Message]:
         inside_s = reading.time_s - self._inside_since_s.setdefault(kind, reading.time_s)
-        if inside_mgdl < _CLEAR_BY_MGDL[kind] and inside_s < _CLEAR_AFTER_S:
+        just_beyond = 0 <= now_s - self._beyond_s.get(kind, -math.inf) < _SOONEST_CLEAR_S
+        if just_beyond or (inside_mgdl < _CLEAR_BY_MGDL[kind] and inside_s < _CLEAR_AFTER_S):
             # Out of the urgent range but still low, someone must keep hearing of it.
             if kind == "urgent_low" and reading.mgdl < self._settings.low_mgdl:
                 text = f"Still very low: {glucose_now(reading, self._settings.unit)}."
                 self._board.hold(kind, text, now_s, _LOW_REPEAT_MIN)
             else:
-                self._board.hush(kind)
+                self._board.hush(
+                    kind, f"{title} is easing: {glucose_now(reading, self._settings.unit)}."
+                )
             return []
         del self._inside_since_s[kind]
         still_low = kind == "urgent_low" and reading.mgdl < self._settings.low_mgdl

@@ -127,3 +127,33 @@ def test_a_low_that_only_a_wrong_date_made_old_alerts_once_history_is_put_right(
     assert bedside.deliver(Reading(bedside.now_s - 7200, 50)) == []
     bedside.core.redate_history(7200)
     assert bedside.deliver() == [("urgent_low", "raised")]
+
+
+def test_a_slow_sensor_behind_a_slow_phone_is_not_silent():
+    bedside = Bedside()
+    lagging = (
+        bedside.wait(15) + bedside.deliver(Reading(bedside.now_s - 400, 110)) for _ in range(9)
+    )
+    assert not any(lagging)
+
+
+def test_two_uploaders_that_disagree_neither_hide_a_low_nor_storm():
+    bedside = Bedside()
+    pair = Reading(bedside.now_s - 40, 66), Reading(bedside.now_s, 74)
+    assert bedside.deliver(*pair) == [("low", "raised")]
+    alerts = [
+        a for _ in range(6) for a in bedside.read(68, every_min=4) + bedside.read(80, every_min=1)
+    ]
+    assert set(alerts) == {("low", "repeated")}
+
+
+def test_one_reading_dated_a_little_ahead_does_not_hold_up_a_low():
+    bedside = Bedside()
+    bedside.deliver(Reading(bedside.now_s + 290, 100))
+    assert bedside.read(45, every_min=1) == [("urgent_low", "raised")]
+
+
+def test_state_never_shows_an_old_value_as_the_present():
+    bedside = Bedside()
+    bedside.read(65, 75)
+    assert bedside.last("state")["alerts"][0]["text"].startswith("Low is easing: 75 mg/dL")

@@ -35,11 +35,11 @@ def test_limits_are_in_the_users_unit_and_flags_win(tmp_path, encoding):
         low_soon = "early"
         high_soon = "off"
     """
-    config = load(tmp_path, text, encoding, **{"broker.url": "mqtt://127.0.0.1:2", "name": None})
+    config = load(tmp_path, text, encoding, **{"broker.url": "mqtt://me@127.0.0.1:2", "name": None})
     settings = config.settings
     assert (settings.unit, settings.low_mgdl) == (Unit.MMOL, 79.3)
     assert (settings.low_soon, settings.high_soon) == (Sensitivity.EARLY, None)
-    assert (config.topics.name, config.broker.port, config.broker.username) == ("Zoë", 2, "pi")
+    assert (config.topics.name, config.broker.port, config.broker.username) == ("Zoë", 2, "me")
     assert (config.state_dir, config.model) == (tmp_path / "state", str(tmp_path / "me.glucast"))
 
 

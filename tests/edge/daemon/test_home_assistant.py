@@ -81,3 +81,11 @@ def test_any_name_gives_a_valid_and_distinct_id():
     topics = {HomeAssistant(Topics(n), Settings()).discovery().topic for n in ("Zoë", "Zoé", "Zo_")}
     assert len(topics) == 3
     assert all(re.fullmatch(r"homeassistant/device/[\w-]+/config", t, re.ASCII) for t in topics)
+
+
+async def test_a_low_sounds_again_for_a_home_assistant_that_has_just_restarted(home, monkeypatch):
+    monkeypatch.setattr("edge._daemon.daemon._BIRTH_DELAY_S", (0, 0))
+    await home.start()
+    await home.read(60)
+    home.listener.client.publish("homeassistant/status", "online", 1)
+    assert (await home.wait_for("alert", state="repeated"))["kind"] == "low"

@@ -132,3 +132,16 @@ async def test_a_broker_that_hangs_up_on_discovery_still_gets_alerts(home, monke
     await home.start()
     await home.read(60)
     assert home.alerts() == [("low", "raised")]
+
+
+async def test_the_will_of_a_dead_connection_cannot_come_after_online(home):
+    await home.start()
+    client_id = home.daemon.publisher._client_id
+    await home.stop()
+    will = connection.Packet("glucast/home/availability", b"offline", retain=True)
+    async with connection.connect(home.config.broker, will=will, client_id=client_id) as dead:
+        await home.start()
+        with pytest.raises(connection.BrokerError):
+            await dead.wait_until_lost()
+    await home.settle()
+    assert home.listener.on("availability")[-1].payload == b"online"

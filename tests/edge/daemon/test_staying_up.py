@@ -189,3 +189,21 @@ async def test_sensor_problems_alert_and_outlive_a_lost_link(home):
     assert home.alerts() == [("battery_low", "raised")]
     home.daemon.on_source_event(SourceStatus(True, "connected"))
     await home.wait_for("alert", kind="sensor", state="cleared")
+
+
+@pytest.mark.parametrize(
+    ("damage", "first_alert"),
+    [
+        ("2026-03-02T00:1?:00Z", ("urgent_low", "raised")),
+        ("' || x'ff' || '", ("corrupt_database", "raised")),
+    ],
+)
+async def test_a_damaged_waiting_alert_blocks_no_other(home, damage, first_alert):
+    home.config.database.parent.mkdir()
+    with closing(sqlite3.connect(home.config.database)) as db:
+        db.executescript(FORMAT_1.read_text().replace("2026-03-02T00:10:00Z", damage))
+    home.steady_s = 600
+    await home.start()
+    await home.read(50)
+    assert home.alerts()[0] == first_alert
+    assert ("urgent_low", "raised") in home.alerts()
