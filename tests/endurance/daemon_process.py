@@ -17,7 +17,7 @@ from edge._daemon.config import load_config
 from edge._daemon.daemon import Daemon
 from edge._storage.store import Store
 from edge.bundle import load_bundle
-from firmware_bridge import Delivery
+from firmware_bridge import Delivery, SourceStatus
 from firmware_bridge.ble import Collector, Timing
 from firmware_bridge.virtual import remote_radio
 
@@ -47,6 +47,8 @@ async def serve(folder, broker_url, address, port):
     pending = set()
 
     class Telling(Daemon):
+        just_started = True
+
         def send(self, messages):
             for message in messages:
                 if message["type"] == "alert":
@@ -57,9 +59,17 @@ async def serve(folder, broker_url, address, port):
             super().on_source_event(event)
             if isinstance(event, Delivery) and event.readings:
                 error_s = clock.device_s() - clock.true_s()
-                task = asyncio.create_task(self.confirm(event.readings[-1].time_s - error_s))
-                pending.add(task)
-                task.add_done_callback(pending.discard)
+                self.confirm_soon(event.readings[-1].time_s - error_s)
+            elif isinstance(event, SourceStatus) and event.connected and self.just_started:
+                # The last process may have been killed between saving a reading and saying so.
+                self.just_started, glucose = False, self.core.past.glucose_mgdl
+                if len(glucose):
+                    self.confirm_soon(glucose.times_s.item(-1) - clock.device_s() + clock.true_s())
+
+        def confirm_soon(self, true_s):
+            task = asyncio.create_task(self.confirm(true_s))
+            pending.add(task)
+            task.add_done_callback(pending.discard)
 
         async def confirm(self, true_s):
             await self.keeper.idle.wait()

@@ -8,6 +8,7 @@ from typing import Any
 from firmware_bridge import GlucastError
 
 from .._messages import Message, message
+from .._series import DAY_S
 from .._time import format_time
 from .kinds import KINDS, WATCH_KINDS
 
@@ -159,8 +160,8 @@ class AlertBoard:
     def restore(self, saved: Mapping[str, Any], now_s: float) -> None:
         alerts = [_Standing(**fields) for fields in saved["standing"] if fields["kind"] in KINDS]
         for alert in alerts:
-            if alert.sounded_s is not None:
-                alert.sounded_s = min(alert.sounded_s, now_s)
+            if alert.sounded_s is not None and alert.sounded_s > now_s:
+                alert.sounded_s = now_s - DAY_S  # the clock has gone back, so it may be overdue
         snoozes = {k: float(end_s) for k, end_s in saved["snoozed_until_s"].items() if k in KINDS}
         self._standing = {(alert.kind, alert.cause): alert for alert in alerts}
         self._snoozed_until_s = snoozes

@@ -71,3 +71,14 @@ async def test_restarting_over_and_over_cannot_put_off_no_data(home):
     home.daemon.tick()
     await home.settle()
     assert home.alerts() == [("no_data", "raised")]
+
+
+async def test_a_low_sounds_at_once_after_a_restart_on_a_clock_that_went_back(home):
+    await home.start()
+    await home.read(60)
+    await home.stop()
+    home.offset_s -= DAY_S
+    home.steady_s += 1800
+    await home.start()
+    await read_after_jump(home, -DAY_S, 60)
+    assert home.alerts()[-1] == ("low", "repeated")
