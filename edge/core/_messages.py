@@ -11,8 +11,6 @@ from ._units import out_of_range
 SCHEMA = 1
 Message = dict[str, Any]
 
-_TRENDS = ((-2, "falling_fast"), (-1, "falling"), (1, "steady"), (2, "rising"))
-
 
 def message(kind: str, time_s: float, /, **fields: Any) -> Message:
     return {"schema": SCHEMA, "type": kind, "time": format_time(time_s), **fields}
@@ -21,7 +19,9 @@ def message(kind: str, time_s: float, /, **fields: Any) -> Message:
 def trend_name(mgdl_per_min: float | None) -> str | None:
     if mgdl_per_min is None:
         return None
-    return next((name for under, name in _TRENDS if mgdl_per_min < under), "rising_fast")
+    if abs(mgdl_per_min) < 1:
+        return "steady"
+    return ("falling" if mgdl_per_min < 0 else "rising") + "_fast" * (abs(mgdl_per_min) >= 2)
 
 
 def reading_message(reading: Reading, *, backfill: bool) -> Message:
