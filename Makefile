@@ -8,7 +8,7 @@ demo: $(DEMO)/.installed
 	@$(DEMO)/bin/glucast demo
 
 test: install
-	$(DEV)/bin/pytest -n 2 --dist loadfile
+	$(DEV)/bin/pytest -n 2 --dist worksteal
 
 test-bluez: install
 	$(DEV)/bin/python -m tests.bluez.run
