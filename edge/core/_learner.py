@@ -27,8 +27,9 @@ class Learner:
     def __init__(self, model: Model, features: FeatureBuilder) -> None:
         self._model = model
         self._features = features
+        outputs: dict[str, Floats] = {"change": np.zeros(HORIZON_STEPS)}
         hidden = {"hidden": np.zeros(model.hidden_width)} if model.hidden_width else {}
-        self._width = len(basis(model.spec.scaling.gain, {"change": _AHEAD_S, **hidden}))
+        self._width = len(basis(model.spec.scaling.gain, outputs | hidden))
         self.adaptation = Adaptation.blank(self._width)
         self.learned_until_s = -np.inf
 
