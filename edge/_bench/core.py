@@ -4,7 +4,7 @@ import asyncio
 import statistics
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -45,24 +45,25 @@ def settled_core(model: Model, spare_days: int) -> tuple[Core, deque[Reading]]:
     return core, readings
 
 
-def step_times(model: Model) -> Figures:
-    core, readings = settled_core(model, spare_days=10)
+def step_times(model: Model, rounds: int, rivals: Mapping[str, Callable[[], object]]) -> Figures:
+    """The calls take turns, since a machine's speed drifts. The figure is the median round's."""
+    core, readings = settled_core(model, spare_days=rounds)
     inputs = np.zeros((1, len(model.spec.scaling.gain)), np.float32)
 
     def step() -> None:
         reading = readings.popleft()
         core.receive((reading,), reading.time_s)
 
-    return {
-        "interpreter_us": median_us(lambda: model.run(inputs), 2000),
-        "step_us": median_us(step, len(readings)),
-    }
+    calls = {"interpreter_us": partial(model.run, inputs), "step_us": step, **rivals}
+    medians = [{key: median_us(call, _A_DAY) for key, call in calls.items()} for _ in range(rounds)]
+    return {key: statistics.median(each[key] for each in medians) for key in calls}
 
 
 def growth(name: str, work: Callable[[Past], object], days: float) -> Figures:
-    """Seconds for `days` of five-minute readings, and for a tenth of that."""
-    seconds = [median_us(partial(work, waves(d)), 1) / 1e6 for d in (days / 10, days)]
-    return {f"{name}_tenth_s": seconds[0], f"{name}_s": seconds[1]}
+    """Seconds for `days` of five-minute readings, and for a tenth of that, before and after."""
+    tenth, whole = (partial(work, waves(length)) for length in (days / 10, days))
+    before_s, whole_s, after_s = (median_us(call, 1) / 1e6 for call in (tenth, whole, tenth))
+    return {f"{name}_tenth_s": (before_s + after_s) / 2, f"{name}_s": whole_s}
 
 
 def replay_times(model: Model, days: float) -> Figures:

@@ -44,19 +44,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     model = load_bundle(arguments.model).model
-    days, starts, idle_s = (10, 1, 1) if arguments.quick else (365, 7, 61)
+    days, starts, idle_s, rounds = (10, 1, 1, 1) if arguments.quick else (365, 7, 61, 21)
     figures: Figures = {"days": days}
     with tempfile.TemporaryDirectory() as name:
         say("starting the daemon, and watching it wait")
         figures |= asyncio.run(process_costs(model, arguments.model, Path(name), starts, idle_s))
         figures |= asyncio.run(cost_of_a_day(model, Path(name, "day.sqlite3")))
     say("timing the core")
-    figures |= replay_times(model, days) | step_times(model)
+    figures |= replay_times(model, days)
+    rivals = {}
     try:
         for entry in entry_points(group="glucast.benchmarks"):
-            figures |= entry.load()(model, days)
+            desktop = entry.load()
+            figures |= desktop.window_times(model, days)
+            rivals["keras_us"] = desktop.keras_call()
     except ImportError:
         say("With the `train` extra, Keras would be measured too.")
+    figures |= step_times(model, rounds, rivals)
     figures |= {key: figures[a] / figures[b] for key, (a, b) in _RATIOS.items() if a in figures}
     known = {key: round(value, 3) for key, value in figures.items() if math.isfinite(value)}
     if arguments.json:

@@ -13,14 +13,14 @@ from ._model import Outputs
 from ._series import DAY_S, HORIZON_STEPS, STEP_S, Floats
 
 _RIDGE = 12_000.0
-_HIDDEN_WEIGHT = 6.0  # the hidden layer is held back far less than the raw inputs
+_HIDDEN_WEIGHT = np.array(6, np.float32)  # the hidden layer is held back far less than the raw inputs
 _AT_30_MINUTES = slice(5, 6)
 _ONE = np.ones(1, np.float32)
 _FORGETTING_HALF_LIFE_OUTCOMES = 45 * DAY_S / STEP_S
 _VERDICT_HALF_LIFE_OUTCOMES = 14 * DAY_S / STEP_S
 _TOLERATED_ERROR_RATIO = 1.01
-# These two are in units of the model's change scale: 35 mg/dL at +60 minutes.
-_LARGEST_CORRECTION = 1.0
+# These are in units of the model's change scale: 35 mg/dL at +60 minutes.
+_LEAST_CORRECTION, _MOST_CORRECTION = np.array(-1, np.float32), np.array(1, np.float32)
 _LARGEST_ERROR = 1.5
 _BAND_MISS_SHARE = 0.2
 _BAND_RATE = 0.003
@@ -48,6 +48,7 @@ class Adaptation:
     """Shipped and corrected, each on outcomes that the correction had not yet seen."""
 
     def __post_init__(self) -> None:
+        self._set_band(self.band_factors)
         self._solve()
 
     @classmethod
@@ -70,20 +71,26 @@ class Adaptation:
         self.squared_errors *= 0.5 ** (len(rows) / _VERDICT_HALF_LIFE_OUTCOMES)
         self.squared_errors += [(errors**2).sum(), (left**2).sum()]
         kept = 0.5 ** (len(rows) / _FORGETTING_HALF_LIFE_OUTCOMES)
-        self.gram = kept * self.gram + rows.T @ rows
+        self.gram *= kept
+        self.gram += rows.T @ rows
         self.moments = kept * self.moments + rows.T @ errors
         self._solve()
 
     def learn_band(self, missed: Floats, outcomes: Floats) -> None:
         """Widen after more misses than one in five, narrow after fewer. Counts are by step."""
         factors = self.band_factors * np.exp(_BAND_RATE * (missed - _BAND_MISS_SHARE * outcomes))
-        self.band_factors = factors.clip(*_BAND_FACTOR_BOUNDS)
+        self._set_band(factors.clip(*_BAND_FACTOR_BOUNDS))
+
+    def _set_band(self, factors: Floats) -> None:
+        self.band_factors = factors
+        self.reach_factors = np.tile(factors, 2).astype(np.float32)  # below, then above
 
     def _solve(self) -> None:
-        ridged = self.gram + _RIDGE * np.eye(len(self.gram))
+        ridged = self.gram.copy()
+        ridged.flat[:: len(ridged) + 1] += _RIDGE
         self._weights = np.linalg.solve(ridged, self.moments).astype(np.float32)
         self._weights_in_use = self._weights * self.helps
 
 
 def _bounded(corrections: Floats) -> Floats:
-    return np.minimum(np.maximum(corrections, -_LARGEST_CORRECTION), _LARGEST_CORRECTION)
+    return np.minimum(np.maximum(corrections, _LEAST_CORRECTION), _MOST_CORRECTION)

@@ -1,8 +1,7 @@
 """From a person's past to the next hour."""
 
 import math
-from dataclasses import dataclass
-from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +10,16 @@ from firmware_bridge import HIGH_MGDL
 from ._adaptation import basis
 from ._learner import Learner
 from ._model import Model, margins, risk_selector, to_sensor_range
-from ._series import Floats, Past
+from ._series import HORIZON_STEPS, Past
 from ._settings import Settings
 from .features import FeatureBuilder, has_history
 
+# Takes the curve and the band's reach to the curve, the lower edge and the upper.
+_TO_LINES = np.kron([[1, 1, 1], [0, -1, 0], [0, 0, 1]], np.eye(HORIZON_STEPS)).astype(np.float32)
+_TEN = np.array(10.0)
 
-@dataclass(frozen=True, slots=True)
-class Forecast:
+
+class Forecast(NamedTuple):
     """Twelve values from +5 to +60 minutes; risks are for within 10, 30 and 60 minutes."""
 
     time_s: float
@@ -45,33 +47,32 @@ class Forecaster:
             return None
         if self.learner:
             self.learner.catch_up(past)
-        inputs = spec.scaling.apply(self.features.build(past, times_s[-1:]))
-        outputs = dict(self.model.run(inputs))
-        band_factors: Floats | float = 1.0
-        if self.learner:
-            adaptation = self.learner.adaptation
-            correction = adaptation.correction(basis(inputs[0], outputs))
-            outputs["change"], band_factors = (
-                outputs["change"] + correction,
-                adaptation.band_factors,
-            )
+        time_s = times_s.item(-1)
+        inputs = spec.scaling.apply(self.features.build_one(past, time_s))
+        outputs = self.model.run(inputs[None])
+        adaptation = self.learner.adaptation if self.learner else None
+        if adaptation:
+            correction = adaptation.correction(basis(inputs, outputs))
+            outputs = {**outputs, "change": outputs["change"] + correction}
         newest_mgdl = min(round(past.glucose_mgdl.values.item(-1)), HIGH_MGDL)
         curve = spec.curve_mgdl(newest_mgdl, outputs)
-        below, above = spec.band_reach_mgdl(curve, outputs) * band_factors
+        reach = spec.band_reach_mgdl(curve, outputs)
+        if adaptation:
+            reach *= adaptation.reach_factors
         if "risk" in outputs:
             logits = outputs["risk"].dot(self._risk_selector).tolist()
         else:
             intercepts, slopes = spec.risk_lines
             logits = (intercepts + slopes * margins(curve, *self._limits_mgdl)).ravel().tolist()
-        lines = np.array((curve, curve - below, curve + above), np.float64)
-        mgdl, lower, upper = (np.rint(to_sensor_range(lines) * 10) / 10).tolist()
+        lines = to_sensor_range(np.concatenate((curve, reach)).dot(_TO_LINES)).astype(np.float64)
+        mgdl, lower, upper = (np.rint(lines * _TEN) / _TEN).reshape(3, -1).tolist()
         if math.isnan(sum(lower) + sum(upper) + sum(logits)):
             raise ArithmeticError("the model's output is not a number")
-        return Forecast(
-            times_s.item(-1), mgdl, lower, upper, _risks(logits[:3]), _risks(logits[3:])
-        )
+        return Forecast(time_s, mgdl, lower, upper, _risks(*logits[:3]), _risks(*logits[3:]))
 
 
-def _risks(logits: list[float]) -> list[float]:
-    """A longer period can never be the safer one."""
-    return [0.5 + 0.5 * math.tanh(logit / 2) for logit in accumulate(logits, max)]
+def _risks(soon: float, later: float, last: float) -> list[float]:
+    """From logits. A longer period can never be the safer one."""
+    later = later if later > soon else soon
+    last = last if last > later else later
+    return [0.5 + 0.5 * math.tanh(logit / 2) for logit in (soon, later, last)]

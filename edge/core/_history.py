@@ -37,8 +37,8 @@ class History:
 
     def past(self) -> Past:
         """Valid until the next change."""
-        logged = self._bolus.view(), self._carbs.view(), self._basal.view()
-        return Past(self._glucose.view(), *logged, self._profile)
+        bolus, carbs, basal = self._bolus.held, self._carbs.held, self._basal.held
+        return Past(self._glucose.held, bolus, carbs, basal, self._profile)
 
     def replace(self, past: Past) -> None:
         self._glucose.replace(past.glucose_mgdl)
@@ -46,19 +46,23 @@ class History:
         self._carbs.replace(past.carbs_g)
         self._basal.replace(past.basal_u_per_h)
 
+    @property
+    def newest_time_s(self) -> float:
+        return self._glucose.newest_time_s
+
     def newest(self) -> Reading | None:
-        held = self._glucose.view()
+        held = self._glucose.held
         return Reading(held.times_s.item(-1), held.values.item(-1)) if len(held) else None
 
     def forget_after(self, time_s: float) -> None:
         if self._glucose.newest_time_s > time_s:
             self.replace(self.past().between(-math.inf, time_s))
 
-    def add_reading(self, reading: Reading) -> bool:
+    def add_reading(self, time_s: float, mgdl: float) -> bool:
         """False if it was here already."""
-        if self._glucose.near(reading.time_s, SAME_READING_S):
+        if self._glucose.near(time_s, SAME_READING_S):
             return False
-        self._glucose.insert(reading.time_s, reading.mgdl)
+        self._glucose.insert(time_s, mgdl)
         return True
 
     def add_treatment(self, treatment: Treatment) -> None:
@@ -72,13 +76,13 @@ class History:
             if amount is not None and usable and amount not in buffer.near(treatment.time_s, 0.5):
                 buffer.insert(treatment.time_s, amount)
 
-    def trend_mgdl_per_min(self, reading: Reading) -> float | None:
+    def trend_mgdl_per_min(self, time_s: float, mgdl: float) -> float | None:
         """The slope from about a quarter of an hour before a reading."""
-        held = self._glucose.view()
-        index = int(held.times_s.searchsorted(reading.time_s - _TREND_OVER_S - 90))
+        held = self._glucose.held
+        index = int(held.times_s.searchsorted(time_s - _TREND_OVER_S - 90))
         for earlier in (index, index - 1):
-            if 0 <= earlier < len(held):
-                span_s = reading.time_s - held.times_s.item(earlier)
+            if 0 <= earlier < len(held.times_s):
+                span_s = time_s - held.times_s.item(earlier)
                 if _SHORTEST_TREND_S <= span_s <= _LONGEST_TREND_S:
-                    return 60 * (reading.mgdl - held.values.item(earlier)) / span_s
+                    return 60 * (mgdl - held.values.item(earlier)) / span_s
         return None

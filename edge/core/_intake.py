@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from operator import attrgetter
 
 from firmware_bridge import Reading
 
@@ -12,11 +13,12 @@ FRESH_S = 15 * 60
 ALLOWED_SKEW_S = 5 * 60 + 30
 _SAME_MOMENT_S = 55  # closer than any sensor's own readings
 _FASTEST_TREND_MGDL_PER_MIN = 20
+_TIME = attrgetter("time_s")
 
 
 @dataclass(slots=True)
 class Arrival:
-    added: list[Reading] = field(default_factory=list)
+    added: list[Reading]
     present: Reading | None = None
     """The newest reading in history, if it is new and fresh. A forecast starts from it."""
     to_judge: Reading | None = None
@@ -38,8 +40,8 @@ class Intake:
         self._future, self._redated = None, True
 
     def take(self, readings: Iterable[Reading], now_s: float) -> Arrival:
-        arrival, copies, future = Arrival(), [], None
-        for raw in sorted((r for r in readings if math.isfinite(r.time_s)), key=lambda r: r.time_s):
+        arrival, copies, future = Arrival([]), [], None
+        for raw in sorted([r for r in readings if math.isfinite(r.time_s)], key=_TIME):
             if (mgdl := as_glucose(raw.mgdl)) is None:
                 continue
             if raw.time_s > now_s + ALLOWED_SKEW_S:
@@ -48,12 +50,11 @@ class Intake:
                 arrival.added.append(added)
             else:
                 copies.append(Reading(raw.time_s, mgdl))
-        newest = self._history.newest()
+        is_new = bool(arrival.added) and arrival.added[-1].time_s == self._history.newest_time_s
+        newest = arrival.added[-1] if is_new else self._history.newest()
         if newest and not -ALLOWED_SKEW_S <= now_s - newest.time_s <= FRESH_S:
             newest = None
-        if newest and arrival.added and arrival.added[-1].time_s == newest.time_s:
-            arrival.present = arrival.added[-1]
-        elif self._redated:
+        if is_new or self._redated:
             arrival.present = newest
         self._redated = False
         self._note_future(arrival, future, now_s)
@@ -63,11 +64,11 @@ class Intake:
     def _add(self, raw: Reading, mgdl: float, now_s: float) -> Reading | None:
         # History from before the clock went back would stay "newest", and silence every alert.
         self._history.forget_after(now_s + 2 * ALLOWED_SKEW_S)
-        reading, trend = Reading(raw.time_s, mgdl), raw.trend_mgdl_per_min
-        if not self._history.add_reading(reading):
+        if not self._history.add_reading(raw.time_s, mgdl):
             return None
+        trend = raw.trend_mgdl_per_min
         if trend is None or not abs(trend) <= _FASTEST_TREND_MGDL_PER_MIN:
-            trend = self._history.trend_mgdl_per_min(reading)
+            trend = self._history.trend_mgdl_per_min(raw.time_s, mgdl)
         return Reading(raw.time_s, mgdl, trend)
 
     def _note_future(self, arrival: Arrival, future: Reading | None, now_s: float) -> None:

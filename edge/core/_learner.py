@@ -39,7 +39,7 @@ class Learner:
 
     def catch_up(self, past: Past) -> None:
         times_s = past.glucose_mgdl.times_s
-        settled_s = float(times_s[-1] - _OUTCOME_WAIT_S) // _LESSON_S * _LESSON_S
+        settled_s = (times_s.item(-1) - _OUTCOME_WAIT_S) // _LESSON_S * _LESSON_S
         if self.learned_until_s > settled_s + DAY_S:  # the clock has gone back
             self.learned_until_s = settled_s
         for _ in range(_MOST_LESSONS_AT_ONCE):
@@ -99,9 +99,10 @@ class Learner:
         curves = spec.curve_mgdl(
             newest, {"change": outputs["change"] + adaptation.correction(rows)}
         )
-        reach = spec.band_reach_mgdl(curves, outputs) * adaptation.band_factors
+        reach = spec.band_reach_mgdl(curves, outputs) * adaptation.reach_factors
+        below, above = np.split(reach, 2, axis=1)
         truth = readings_at(later, ahead_s)
-        missed = (truth < curves - reach[:, 0]) | (truth > curves + reach[:, 1])
+        missed = (truth < curves - below) | (truth > curves + above)
         adaptation.learn_band(missed.sum(0), (~np.isnan(truth)).sum(0))
 
         errors = (

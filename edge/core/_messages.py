@@ -21,7 +21,8 @@ def trend_name(mgdl_per_min: float | None) -> str | None:
         return None
     if abs(mgdl_per_min) < 1:
         return "steady"
-    return ("falling" if mgdl_per_min < 0 else "rising") + "_fast" * (abs(mgdl_per_min) >= 2)
+    way = "falling" if mgdl_per_min < 0 else "rising"
+    return way if abs(mgdl_per_min) < 2 else f"{way}_fast"
 
 
 def reading_message(reading: Reading, *, backfill: bool) -> Message:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,10 @@ RISK_LIMITS_MGDL = ((60, 70, 80, 90, 100), (150, 200, 250, 300, 350))
 """The low and the high limits for which a network's `risk` output holds a logit."""
 
 INPUT_LIMIT = 4.0
+# As arrays, since numpy converts a plain number afresh in every call.
+_LEAST_INPUT, _MOST_INPUT, _ZERO, _LOW, _HIGH = (
+    np.array(bound, np.float32) for bound in (-INPUT_LIMIT, INPUT_LIMIT, 0, LOW_MGDL, HIGH_MGDL)
+)
 _RISK_COLUMNS = np.array(RISK_WITHIN_STEPS) - 1
 
 Outputs = Mapping[str, Floats]
@@ -30,8 +35,7 @@ class Scaling:
     gain: Floats
 
     def apply(self, inputs: Floats) -> Floats:
-        scaled: Floats = (inputs - self.offset) * self.gain
-        return np.minimum(np.maximum(scaled, -INPUT_LIMIT, out=scaled), INPUT_LIMIT, out=scaled)
+        return np.minimum(np.maximum((inputs - self.offset) * self.gain, _LEAST_INPUT), _MOST_INPUT)
 
 
 @dataclass(frozen=True)
@@ -53,11 +57,14 @@ class ModelSpec:
         return to_sensor_range(newest_mgdl + outputs["change"] * self.change_scale_mgdl)
 
     def band_reach_mgdl(self, curve_mgdl: Floats, outputs: Outputs) -> Floats:
-        """How far the band reaches below (row 0) and above (row 1) the curve."""
+        """How far the band reaches below the curve at each step, and then how far above."""
         if "band" in outputs:
-            reach = outputs["band"].reshape(*curve_mgdl.shape[:-1], 2, HORIZON_STEPS)
-            return np.maximum(reach, 0) * self.change_scale_mgdl
-        return np.abs(self.band_ratios - 1) * curve_mgdl[..., None, :]
+            return np.maximum(outputs["band"], _ZERO) * self._band_scale_mgdl
+        return np.abs(self.band_ratios - 1).ravel() * np.tile(curve_mgdl, 2)
+
+    @cached_property
+    def _band_scale_mgdl(self) -> Floats:
+        return np.tile(self.change_scale_mgdl, 2)
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,7 @@ class Model:
 
 
 def to_sensor_range(mgdl: Floats) -> Floats:
-    return np.minimum(np.maximum(mgdl, LOW_MGDL), HIGH_MGDL)
+    return np.minimum(np.maximum(mgdl, _LOW), _HIGH)
 
 
 def margins(curve_mgdl: Floats, low_mgdl: float, high_mgdl: float) -> Floats:
@@ -91,4 +98,4 @@ def risk_selector(low_mgdl: float, high_mgdl: float) -> Floats:
         zip((low_mgdl, high_mgdl), RISK_LIMITS_MGDL, strict=True)
     ):
         shares[side, side] = [np.interp(limit, known, row) for row in np.eye(len(known))]
-    return np.kron(shares.reshape(2, -1), periods).T
+    return np.kron(shares.reshape(2, -1), periods).T.astype(np.float32)

@@ -20,21 +20,18 @@ class RingBuffer:
         self._values = np.full(2 * capacity, np.nan)
         self._start = 0
         self._count = 0
-        self._view = Series()
+        self.held = Series()
+        """The contents, valid until the next change."""
         self.newest_time_s = -math.inf
 
     def __len__(self) -> int:
         return self._count
 
-    def view(self) -> Series:
-        """The contents, valid until the next change."""
-        return self._view
-
     def near(self, time_s: float, within_s: float) -> list[float]:
         """The values stored at most `within_s` from a time."""
         if self.newest_time_s < time_s - within_s:
             return []
-        held = self.view()
+        held = self.held
         first = held.times_s.searchsorted(time_s - within_s)
         last = held.times_s.searchsorted(time_s + within_s, "right")
         return list(held.values[first:last])
@@ -44,7 +41,7 @@ class RingBuffer:
         if time_s >= self.newest_time_s:
             self._append(time_s, value)
             return
-        held = self.view()
+        held = self.held
         place = int(held.times_s.searchsorted(time_s, "right"))
         later = Series(np.r_[time_s, held.times_s[place:]], np.r_[value, held.values[place:]])
         self._count = place
@@ -73,5 +70,5 @@ class RingBuffer:
         self._start = (self._start + overflow) % self._capacity
         self._count += added - overflow
         end = self._start + self._count
-        self._view = Series(self._times_s[self._start : end], self._values[self._start : end])
+        self.held = Series(self._times_s[self._start : end], self._values[self._start : end])
         self.newest_time_s = self._times_s.item(end - 1) if self._count else -math.inf

@@ -15,10 +15,24 @@ _START_S = parse_time("2026-01-05T00:00:00Z")
 _MEALS_G_BY_HOUR = {7: 70, 13: 100, 17: 30, 20: 80}  # Alzahrani's
 _CORRECT_OVER_MGDL, _TARGET_MGDL = 150, 140
 _BOLUS_ERROR = 0.05
+_TRIAL_DAYS, _MOST_TRIALS, _STEP_DOWN = 2, 10, 0.85
+_MOST_TIME_LOW = 0.04  # the international consensus target
 
 
 def simulate_person(name: str, days: int) -> Past:
-    """A reading a minute. The same name always gives the same trace."""
+    """A reading a minute. The same name always gives the same trace.
+
+    With these meals, simglucose's own ratios leave its children low a third of the time. So
+    each person's boluses are stepped down until a short trial has few lows.
+    """
+    for step in range(_MOST_TRIALS):
+        trial = _simulate(name, min(days, _TRIAL_DAYS), _STEP_DOWN**step)
+        if np.mean(trial.glucose_mgdl.values < 70) <= _MOST_TIME_LOW:
+            break
+    return trial if days <= _TRIAL_DAYS else _simulate(name, days, _STEP_DOWN**step)
+
+
+def _simulate(name: str, days: int, bolus_share: float) -> Past:
     with warnings.catch_warnings(), redirect_stderr(StringIO()):
         warnings.simplefilter("ignore")
         from simglucose.controller.basal_bolus_ctrller import BBController
@@ -41,7 +55,7 @@ def simulate_person(name: str, days: int) -> Past:
         if carbs_g:
             correction_u = (mgdl[-1] > _CORRECT_OVER_MGDL) * (mgdl[-1] - _TARGET_MGDL) / therapy.CF
             bolus_u = carbs_g / therapy.CR + correction_u
-            bolus_u *= 1 + random.uniform(-_BOLUS_ERROR, _BOLUS_ERROR)
+            bolus_u *= bolus_share * (1 + random.uniform(-_BOLUS_ERROR, _BOLUS_ERROR))
             boluses.append((_START_S + 60 * minute, bolus_u))
             meals.append((_START_S + 60 * minute, carbs_g))
         patient.step(Action(CHO=carbs_g, insulin=basal_u_per_min + bolus_u))

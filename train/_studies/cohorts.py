@@ -38,7 +38,7 @@ def run(lab: Lab) -> None:
     dilated = {
         name: [_smoothed_and_dilated(p) for p in people] for name, people in simulated.items()
     }
-    folds, windows = lab.pick((2, 200), (10, 8000), (10, 10**7))
+    folds, windows = lab.pick((2, 200), (10, 40_000), (10, 10**7))
     matrix = _transfer(
         lab, "One minute ahead", by_minute, dilated, folds, windows, thinning=lab.pick(9, 11, 1)
     )
@@ -48,8 +48,8 @@ def run(lab: Lab) -> None:
     maps = {"Simulated, +1 min": _grid(matrix, 5)}
     five_minute = {name: [every(5, p) for p in people] for name, people in simulated.items()}
     for title, cohorts, size in (
-        ("Simulated", five_minute, lab.pick((2, 200), (10, 20_000), (10, 10**7))),
-        ("Real", _real_cohorts(lab), lab.pick((2, 200), (2, 60_000), (10, 10**7))),
+        ("Simulated", five_minute, lab.pick((2, 200), (10, 80_000), (10, 10**7))),
+        ("Real", _real_cohorts(lab), lab.pick((2, 200), (3, 200_000), (10, 10**7))),
     ):
         matrix = _transfer(lab, title, recipe, cohorts, *size, thinning=lab.pick(3, 2, 1))
         _horizon_table(lab, title, matrix)
@@ -87,7 +87,7 @@ def _transfer(
     thinning: int,
 ) -> Matrix:
     """All are scored on the last four fifths of each person; the first fifth is for tuning."""
-    epochs = lab.pick(1, 2, 200)
+    epochs = lab.pick(1, 5, 200)
     lab.note(
         f"{title}: {folds} folds by person on the diagonal, {epochs} epochs on at most "
         f"{most_windows // epochs:,} windows."

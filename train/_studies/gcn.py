@@ -25,7 +25,7 @@ _COLUMNS = [f"{what} +{m}" for m in (30, 60) for what in ("RMSE", "C-E %", "C-E 
 
 def run(lab: Lab) -> None:
     people = lab.few_if_quick([p for p in lab.people("azt1d", "t1d_uom") if p.key != "azt1d/8"])
-    count, epochs, thinning = lab.pick((2, 1, 3), (5, 6, 3), (10, 20, 1))
+    count, epochs, thinning = lab.pick((2, 1, 3), (10, 8, 3), (10, 20, 1))
     recipes = {
         n.upper(): replace(recipe_for(n), epochs=epochs) for n in ("fc", "gcn1", "gcn2", "gcn3")
     }

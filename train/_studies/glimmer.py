@@ -23,9 +23,9 @@ _RANGES = {"low": (0, 70), "in range": (70, 180.05), "high": (180.05, np.inf)}
 
 def run(lab: Lab) -> None:
     everyone = [person for person in lab.people("azt1d") if person.key != "azt1d/8"]
-    people = lab.few_if_quick(everyone)[:: lab.pick(2, 2, 1)]
+    people = lab.few_if_quick(everyone)[:: lab.pick(2, 1, 1)]
     epochs, population, generations, searched = lab.pick(
-        (1, 2, 1, 1), (16, 8, 4, 2), (30, 20, 25, 24)
+        (1, 2, 1, 1), (20, 10, 6, 4), (30, 20, 25, 24)
     )
     recipe = replace(recipe_for("glimmer"), epochs=epochs, learning_rate=lab.pick(3e-3, 3e-3, 1e-3))
     windows, histories = windows_of(people, recipe.features), windows_of(people, HISTORY)

@@ -27,7 +27,7 @@ _DENSE_WINDOWS = 3_000_000
 _WINDOWS = {
     "gcn2": 600_000, "gcn3": 1_500_000, "gcn3-context": 1_500_000,
     "attention": 900_000, "multimodal": 900_000, "biometric-cnn": 600_000,
-    "lstm": 300_000, "stacked-lstm": 300_000, "glimmer": 300_000, "cnn-lstm": 300_000,
+    "lstm": 600_000, "stacked-lstm": 600_000, "glimmer": 1_500_000, "cnn-lstm": 1_500_000,
 }  # fmt: skip
 _POOL_WINDOWS = 300_000
 

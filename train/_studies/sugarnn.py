@@ -25,7 +25,7 @@ _SMALL_GRID = (_PUBLISHED, (16, 5, 3, 128, 256), (32, 3, 2, 128, 256), (32, 5, 3
 
 def run(lab: Lab) -> None:
     people = lab.few_if_quick(lab.people("hall"))
-    some = people[:: lab.pick(2, 4, 1)]
+    some = people[:: lab.pick(2, 2, 1)]
     lengths = lab.pick((6,), (6, 12, 24, 60, 70), (6, 12, 24, 60, 70))
     lstm_epochs, cnn_epochs = lab.pick((1, 1), (8, 5), (35, 30))
     lab.note(

@@ -1,7 +1,7 @@
 """Which alerts stand, and which of them may sound: masking, snoozes and repeats."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -60,7 +60,8 @@ class AlertBoard:
         severity: str | None = None,
     ) -> None:
         """The condition holds now."""
-        alert = self._standing.setdefault((kind, cause), _Standing(kind, cause, now_s))
+        if (alert := self._standing.get((kind, cause))) is None:
+            alert = self._standing[kind, cause] = _Standing(kind, cause, now_s)
         alert.text, alert.repeat_s = text, 60 * repeat_min
         alert.severity = severity or KINDS[kind].severity
 
@@ -99,8 +100,8 @@ class AlertBoard:
         return messages
 
     def next_due_s(self, kinds: Iterable[str]) -> float:
-        due_s = (self._due_s(alert, 0) for alert in self._unmasked() if alert.kind in kinds)
-        return min(due_s, default=math.inf)
+        due_s = [self._due_s(alert, 0) for alert in self._unmasked() if alert.kind in kinds]
+        return min(due_s) if due_s else math.inf
 
     def snooze(self, kind: str, minutes: float, now_s: float) -> float:
         """Silence one kind, or with 0 end its snooze. Returns the end, which may be capped."""
@@ -167,10 +168,14 @@ class AlertBoard:
         self._snoozed_until_s = snoozes
         self._inherited_alerts, self._inherited_snoozes = set(self._standing), set(snoozes)
 
-    def _unmasked(self) -> Iterator[_Standing]:
-        for alert in sorted(self._standing.values(), key=lambda alert: _RANK[alert.kind]):
-            if not any(self.stands(worse) for worse in KINDS[alert.kind].masked_by):
-                yield alert
+    def _unmasked(self) -> list[_Standing]:
+        """Worst first."""
+        alerts = list(self._standing.values())
+        if len(alerts) < 2:
+            return alerts
+        kinds = {alert.kind for alert in alerts}
+        alerts.sort(key=lambda alert: _RANK[alert.kind])
+        return [alert for alert in alerts if kinds.isdisjoint(KINDS[alert.kind].masked_by)]
 
     def _due_s(self, alert: _Standing, slack_s: float) -> float:
         if alert.repeat_s is None:

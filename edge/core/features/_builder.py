@@ -10,7 +10,7 @@ from .._series import DAY_S, STEP_MIN, Floats, Past, Series
 from .._time import to_datetime
 from ._catalog import FEATURES, NEED_HABITS
 from ._habits import HABIT_DAYS, Habits, summarize
-from ._moments import Columns, Moments
+from ._moments import Columns, Day, Moments
 
 _LOOKBACK_S = 90 * 60
 _SHORTEST_SPAN_S = 24 * 60
@@ -38,8 +38,8 @@ class FeatureSet:
     def widths(self) -> dict[str, int]:
         """How many values each feature has."""
         past = Past(Series(np.zeros(1), np.full(1, 100.0)))
-        moments = Moments(past, np.zeros(1), Columns(self.ages_min), 0, _NO_HABITS)
-        return {name: FEATURES[name](moments).shape[1] for name in self.names}
+        moments = Moments(past, 0.0, Columns(self.ages_min), (0, _NO_HABITS))
+        return {name: len(FEATURES[name](moments)) for name in self.names}
 
 
 def has_history(times_s: Floats, index: NDArray[np.intp] | int) -> NDArray[np.bool_]:
@@ -62,7 +62,7 @@ class FeatureBuilder:
         self._columns = Columns(features.ages_min)
         self._timezone = timezone
         self._needs_habits = not NEED_HABITS.isdisjoint(features.names)
-        self._days: dict[float, tuple[float, Habits]] = {}
+        self._days: dict[float, Day] = {}
 
     def build(self, past: Past, origins_s: Floats) -> Floats:
         """One row of unscaled inputs for each origin. Origins are times of readings, in order."""
@@ -70,17 +70,24 @@ class FeatureBuilder:
         if origins_s[-1] >= day_s + DAY_S:
             days = np.split(origins_s, np.flatnonzero(np.diff(origins_s // DAY_S)) + 1)
             return np.concatenate([self.build(past, day) for day in days])
-        utc_offset_s, habits = self._days.get(day_s) or self._begin_day(past, day_s)
-        moments = Moments(past, origins_s, self._columns, utc_offset_s, habits)
-        rows = np.concatenate([feature(moments) for feature in self._features], axis=1)
-        return rows.astype(np.float32)
+        return self._build(past, origins_s[:, None], day_s)
+
+    def build_one(self, past: Past, origin_s: float) -> Floats:
+        """The same for one origin, as a vector."""
+        return self._build(past, origin_s, origin_s // DAY_S * DAY_S)
 
     def past_changed(self, time_s: float) -> None:
         """Say that something was added at this time, which may be before today."""
         if self._days and time_s < max(self._days):
             self._days = {day_s: day for day_s, day in self._days.items() if day_s <= time_s}
 
-    def _begin_day(self, past: Past, day_s: float) -> tuple[float, Habits]:
+    def _build(self, past: Past, origins_s: Floats | float, day_s: float) -> Floats:
+        day = self._days.get(day_s) or self._begin_day(past, day_s)
+        moments = Moments(past, origins_s, self._columns, day)
+        inputs: Floats = np.concatenate([feature(moments) for feature in self._features], -1)
+        return inputs.astype(np.float32)
+
+    def _begin_day(self, past: Past, day_s: float) -> Day:
         if len(self._days) >= _DAYS_CACHED:
             del self._days[min(self._days)]
         habits = _NO_HABITS

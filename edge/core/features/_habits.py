@@ -6,10 +6,11 @@ import numpy as np
 
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
-from .._series import DAY_S, STEP_S, Floats, Past, Series
+from .._series import DAY_S, HOUR_S, STEP_S, Floats, Past, Series
 
 HABIT_DAYS = 28
 _SLOTS_A_DAY = DAY_S // STEP_S
+_AROUND_THE_CLOCK = (np.arange(2 * _SLOTS_A_DAY - 1) - _SLOTS_A_DAY // 2) % _SLOTS_A_DAY
 _TRAIT_COUNT = 9
 _RHYTHM_COUNT = 13
 _OWN_AGES_S = 60.0 * np.array([240, 180, 120, 90, 60, 45, 30, 20, 15, 10, 5])
@@ -35,14 +36,14 @@ class Habits:
     own_model: tuple[Floats, Floats] = field(
         default_factory=lambda: (np.zeros((1, len(_AHEAD_S))), np.zeros(len(_AHEAD_S)))
     )
-    """Weights on the last readings, five minutes apart, and constants."""
+    """Weights on the last readings, five minutes apart, and constants; in units of 30 mg/dL."""
     daily_bolus_u: float = _TYPICAL_DAILY_BOLUS_U
     daily_carbs_g: float = _TYPICAL_DAILY_CARBS_G
 
 
-def slot_of(times_s: Floats) -> np.typing.NDArray[np.intp]:
+def slot_of(times_s: Floats | float) -> np.typing.NDArray[np.intp]:
     """The five-minute slot of the UTC day. Habits are relative, so they need no time zone."""
-    return (times_s % DAY_S / STEP_S).astype(np.intp)
+    return np.asarray(times_s % DAY_S / STEP_S, np.intp)
 
 
 def summarize(weeks: Past, day_start_s: float) -> Habits:
@@ -63,12 +64,12 @@ def summarize(weeks: Past, day_start_s: float) -> Habits:
     ridge = _OWN_RIDGE * np.eye(inputs.shape[1])
     own_weights = np.linalg.solve(weighted @ inputs + ridge, weighted @ changes)
     surprises = changes - inputs @ own_weights
-    days = len(np.unique(origins_s // 3600)) / 24
+    days = _periods_touched(origins_s, HOUR_S) / 24
     return Habits(
         mean_mgdl,
         _traits(newest, earlier, surprises, weights, days),
         _rhythm(origins_s, newest, surprises, weights, day_start_s),
-        _on_the_grid(own_weights, mean_mgdl),
+        _on_the_grid(own_weights / 30, mean_mgdl),
         _daily(weeks.bolus_u, _TYPICAL_DAILY_BOLUS_U),
         _daily(weeks.carbs_g, _TYPICAL_DAILY_CARBS_G),
     )
@@ -91,7 +92,7 @@ def _origins(times_s: Floats) -> np.typing.NDArray[np.intp]:
     stretch = np.searchsorted(cuts, np.arange(len(times_s)))
     since_s = times_s - times_s[np.r_[0, cuts + 1]][stretch]
     until_s = times_s[np.r_[cuts, -1]][stretch] - times_s
-    first_in_slot = np.diff(times_s // STEP_S, prepend=-np.inf) > 0
+    first_in_slot = np.diff(np.floor(times_s / STEP_S), prepend=-np.inf) > 0
     return np.flatnonzero(first_in_slot & (since_s >= 1800) & (until_s >= _AHEAD_S[-1]))
 
 
@@ -124,16 +125,15 @@ def _rhythm(
     slots = slot_of(origins_s)
 
     def usual(values: Floats, weights: Floats, width_slots: float = _SMOOTHING_SLOTS) -> Floats:
-        distance = np.minimum(np.arange(_SLOTS_A_DAY), np.arange(_SLOTS_A_DAY, 0, -1))
-        kernel = np.exp(-0.5 * (distance / width_slots) ** 2)
+        kernel = np.exp(-0.5 * ((np.arange(_SLOTS_A_DAY) - _SLOTS_A_DAY // 2) / width_slots) ** 2)
         centred = values - weights @ values / max(weights.sum(), 1e-9)
-        sums = [np.bincount(slots, w, _SLOTS_A_DAY) for w in (weights * centred, weights)]
-        total, count = np.fft.irfft(np.fft.rfft(sums) * np.fft.rfft(kernel / kernel.sum()))
+        sums = (np.bincount(slots, w, _SLOTS_A_DAY) for w in (weights * centred, weights))
+        total, count = (np.correlate(s[_AROUND_THE_CLOCK], kernel) / kernel.sum() for s in sums)
         smoothed: Floats = total / (count + _PRIOR_READINGS_A_SLOT)
         return smoothed
 
-    def weekend(times_s: Floats | float) -> Floats:
-        return np.asarray((times_s // DAY_S + 3) % 7 >= 5)  # 1970 began on a Thursday
+    def weekend(times_s: Floats | float) -> np.typing.NDArray[np.bool_]:
+        return (np.asarray(times_s / DAY_S, np.intp) + 3) % 7 >= 5  # 1970 began on a Thursday
 
     alike = weights * (weekend(origins_s) == weekend(day_start_s))
     lately = weights**6
@@ -160,4 +160,8 @@ def _rhythm(
 
 def _daily(amounts: Series, typical: float) -> float:
     """The mean total of the days on which anything was logged, and of one typical day."""
-    return (float(amounts.values.sum()) + typical) / (len(np.unique(amounts.times_s // DAY_S)) + 1)
+    return (float(amounts.values.sum()) + typical) / (_periods_touched(amounts.times_s, DAY_S) + 1)
+
+
+def _periods_touched(times_s: Floats, period_s: float) -> int:
+    return int(np.count_nonzero(np.diff(np.floor(times_s / period_s), prepend=-np.inf)))

@@ -27,9 +27,9 @@ def test_a_whole_trace_gives_what_the_device_sees_with_no_future(cadence_min):
     together = FeatureBuilder(EVERYTHING).build(past, glucose.times_s)
     assert np.isfinite(together).all()
     for index in random.choice(len(glucose), 40):
-        origin_s = glucose.times_s[index : index + 1]
-        alone = FeatureBuilder(EVERYTHING).build(past.between(0, origin_s[0] + 1), origin_s)
-        np.testing.assert_allclose(alone[0], together[index], atol=1e-4)
+        origin_s = glucose.times_s.item(index)
+        alone = FeatureBuilder(EVERYTHING).build_one(past.between(0, origin_s + 1), origin_s)
+        np.testing.assert_allclose(alone, together[index], atol=1e-4)
 
 
 def test_a_gap_is_bridged_and_the_edges_do_not_shift():

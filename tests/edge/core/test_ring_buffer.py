@@ -10,8 +10,8 @@ def test_holds_the_newest_in_time_order_whatever_the_arrival_order(capacity, tim
     for count, time in enumerate(times, 1):
         buffer.insert(time, 2 * time)
         expected = sorted(times[:count])[-capacity:]
-        assert buffer.view().times_s.tolist() == expected
-        assert buffer.view().values.tolist() == [2 * time for time in expected]
+        assert buffer.held.times_s.tolist() == expected
+        assert buffer.held.values.tolist() == [2 * time for time in expected]
 
 
 def test_near_finds_values_on_both_sides_inclusively():
