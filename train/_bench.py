@@ -1,6 +1,7 @@
 """The part of `glucast bench` that needs the desktop install."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -24,4 +25,6 @@ def keras_call() -> Callable[[], object]:
 
 
 def window_times(model: Model, days: float) -> Figures:
-    return growth("windows", lambda past: cut_windows(past, model.spec.features), days)
+    """At two sizes: the first four weeks are cheaper, having less history to summarize."""
+    cut = partial(cut_windows, features=model.spec.features)
+    return growth("windows", cut, days) | growth("more_windows", cut, 10 * days)

@@ -54,7 +54,7 @@ def step_times(model: Model, rounds: int, rivals: Mapping[str, Callable[[], obje
         reading = readings.popleft()
         core.receive((reading,), reading.time_s)
 
-    calls = {"interpreter_us": partial(model.run, inputs), "step_us": step, **rivals}
+    calls = {"interpreter_us": lambda: model.run(inputs), "step_us": step, **rivals}
     medians = [{key: median_us(call, _A_DAY) for key, call in calls.items()} for _ in range(rounds)]
     return {key: statistics.median(each[key] for each in medians) for key in calls}
 

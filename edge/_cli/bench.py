@@ -26,6 +26,7 @@ _LINES = {
     "Written a day": "{written_mb_a_day:.1f} MB",
     "Replay": "{replay_s:.1f} s for {days:.0f} days, {replay_ratio:.1f} times a tenth of them",
     "Training windows": "{windows_s:.2f} s for those, {windows_ratio:.1f} times a tenth of them",
+    "Ten times as many": "{more_windows_s:.1f} s, {more_windows_ratio:.1f} times as long",
 }
 _RATIOS = {
     "keras_ratio": ("keras_us", "step_us"),
@@ -33,6 +34,7 @@ _RATIOS = {
     "start_ratio": ("first_forecast_s", "bare_start_s"),
     "replay_ratio": ("replay_s", "replay_tenth_s"),
     "windows_ratio": ("windows_s", "windows_tenth_s"),
+    "more_windows_ratio": ("more_windows_s", "more_windows_tenth_s"),
 }
 
 

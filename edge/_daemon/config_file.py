@@ -4,7 +4,6 @@ import codecs
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +98,8 @@ def _checked(key: str, value: Any, folder: Path) -> Any:
     if key not in _KEYS:
         last = key.rpartition(".")[2]
         misplaced = [known for known in _KEYS if known.rpartition(".")[2] == last]
+        from difflib import get_close_matches  # a running daemon need not carry it
+
         likely = get_close_matches(key.lower(), misplaced or _KEYS, 1, 0 if misplaced else 0.6)
         hint = f" Did you mean {_where(likely[0])}?" if likely else ""
         raise GlucastError(f"there is no setting {_where(key)}.{hint}")

@@ -21,6 +21,7 @@ from .clock import Clock, ClockWatch
 from .config import Config
 from .handlers import Handlers
 from .keeper import Keeper
+from .memory import release_freed_memory
 
 _log = logging.getLogger(__name__)
 
@@ -112,6 +113,7 @@ class Daemon:
             if event.cursor is not None:
                 self.keeper.set_document("cursor", event.cursor)
             self._report("source", None)
+            release_freed_memory()
         self._changed.set()
 
     def on_connected(self) -> None:

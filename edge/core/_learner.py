@@ -32,6 +32,7 @@ class Learner:
         self._width = len(basis(model.spec.scaling.gain, outputs | hidden))
         self.adaptation = Adaptation.blank(self._width)
         self.learned_until_s = -np.inf
+        self._upper = ~np.tri(self._width, k=-1, dtype=bool)  # half a symmetric matrix is enough
 
     def reset(self, now_s: float) -> None:
         """Forget everything, and learn only from what comes after now."""
@@ -57,7 +58,7 @@ class Learner:
             format_version=_FORMAT_VERSION,
             model=self._model.identity,
             learned_until_s=self.learned_until_s,
-            gram=adaptation.gram[np.triu_indices(self._width)],
+            gram=adaptation.gram[self._upper],
             moments=adaptation.moments,
             band_factors=adaptation.band_factors,
             squared_errors=adaptation.squared_errors,
@@ -73,8 +74,8 @@ class Learner:
                     self._model.identity,
                 ):
                     return False
-                gram, upper = np.zeros((self._width, self._width)), np.triu_indices(self._width)
-                gram[upper] = gram.T[upper] = held["gram"]
+                gram = np.zeros((self._width, self._width))
+                gram[self._upper] = gram.T[self._upper] = held["gram"]
                 rest = (held[name] for name in ("moments", "band_factors", "squared_errors"))
                 self.adaptation = Adaptation(gram, *rest)
                 self.learned_until_s = float(held["learned_until_s"])

@@ -6,69 +6,49 @@ import numpy as np
 
 from ._series import Series
 
+_SLACK_SHARE = 16
+
 
 class RingBuffer:
     """Keeps the newest `capacity` values.
 
-    Every slot is stored twice, `capacity` apart, so that the contents are always one contiguous
-    slice and reading them copies nothing.
+    On reaching the end of its arrays it wraps round in one move, not a slot at a time. So the
+    contents are always one slice, and reading them copies nothing.
     """
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._times_s = np.full(2 * capacity, np.nan)
-        self._values = np.full(2 * capacity, np.nan)
-        self._start = 0
-        self._count = 0
-        self.held = Series()
-        """The contents, valid until the next change."""
-        self.newest_time_s = -math.inf
-
-    def __len__(self) -> int:
-        return self._count
+        self._times_s, self._values = np.empty((2, capacity + capacity // _SLACK_SHARE + 1))
+        self._hold(0, 0)
 
     def near(self, time_s: float, within_s: float) -> list[float]:
         """The values stored at most `within_s` from a time."""
         if self.newest_time_s < time_s - within_s:
             return []
-        held = self.held
-        first = held.times_s.searchsorted(time_s - within_s)
-        last = held.times_s.searchsorted(time_s + within_s, "right")
-        return list(held.values[first:last])
+        first = self.held.times_s.searchsorted(time_s - within_s)
+        last = self.held.times_s.searchsorted(time_s + within_s, "right")
+        return list(self.held.values[first:last])
 
     def insert(self, time_s: float, value: float) -> None:
         """Add a value; when full, the oldest goes."""
-        if time_s >= self.newest_time_s:
-            self._append(time_s, value)
-            return
-        held = self.held
-        place = int(held.times_s.searchsorted(time_s, "right"))
-        later = Series(np.r_[time_s, held.times_s[place:]], np.r_[value, held.values[place:]])
-        self._count = place
-        self._extend(later)
+        if self._end == len(self._times_s):
+            self.replace(self.held)
+        place = end = self._end
+        if time_s < self.newest_time_s:
+            place = self._start + int(self.held.times_s.searchsorted(time_s, "right"))
+            for slots in (self._times_s, self._values):
+                slots[place + 1 : end + 1] = slots[place:end]
+        self._times_s[place], self._values[place] = time_s, value
+        self._hold(max(self._start, end + 1 - self._capacity), end + 1)
 
     def replace(self, series: Series) -> None:
         """Hold the newest part of `series` and nothing else."""
-        self._start = self._count = 0
-        self._extend(Series(series.times_s.copy(), series.values.copy()))
+        kept = series[-self._capacity :]
+        self._times_s[: len(kept)], self._values[: len(kept)] = kept.times_s, kept.values
+        self._hold(0, len(kept))
 
-    def _append(self, time_s: float, value: float) -> None:
-        slot = (self._start + self._count) % self._capacity
-        self._times_s[slot] = self._times_s[slot + self._capacity] = time_s
-        self._values[slot] = self._values[slot + self._capacity] = value
-        self._grow(1)
-
-    def _extend(self, series: Series) -> None:
-        series = series[-self._capacity :]
-        slots = (self._start + self._count + np.arange(len(series))) % self._capacity
-        self._times_s[slots] = self._times_s[slots + self._capacity] = series.times_s
-        self._values[slots] = self._values[slots + self._capacity] = series.values
-        self._grow(len(series))
-
-    def _grow(self, added: int) -> None:
-        overflow = max(0, self._count + added - self._capacity)
-        self._start = (self._start + overflow) % self._capacity
-        self._count += added - overflow
-        end = self._start + self._count
-        self.held = Series(self._times_s[self._start : end], self._values[self._start : end])
-        self.newest_time_s = self._times_s.item(end - 1) if self._count else -math.inf
+    def _hold(self, start: int, end: int) -> None:
+        self._start, self._end = start, end
+        self.held = Series(self._times_s[start:end], self._values[start:end])
+        """The contents, valid until the next change."""
+        self.newest_time_s: float = self._times_s.item(end - 1) if end else -math.inf

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -26,7 +27,7 @@ class Series:
     @classmethod
     def from_pairs(cls, pairs: Iterable[tuple[float, float]]) -> Self:
         """Sort (time, value) pairs by time; equal times keep their order."""
-        table = np.array(list(pairs), dtype=np.float64).reshape(-1, 2)
+        table = np.fromiter(chain.from_iterable(pairs), np.float64).reshape(-1, 2)
         order = np.argsort(table[:, 0], kind="stable")
         return cls(table[order, 0], table[order, 1])
 

@@ -15,6 +15,7 @@ _TRAIT_COUNT = 9
 _RHYTHM_COUNT = 13
 _OWN_AGES_S = 60.0 * np.array([240, 180, 120, 90, 60, 45, 30, 20, 15, 10, 5])
 _AHEAD_S = 60.0 * np.array([15, 30, 60])
+_OFFSETS_S = np.r_[-_OWN_AGES_S, 0, _AHEAD_S]
 _TYPICAL_MGDL = 150.0
 _TYPICAL_DAILY_BOLUS_U = 25.0
 _TYPICAL_DAILY_CARBS_G = 150.0
@@ -56,18 +57,20 @@ def summarize(weeks: Past, day_start_s: float) -> Habits:
     origins_s, newest = times_s[origins], mgdl[origins]
     weights = 0.5 ** ((day_start_s - origins_s) / (_HALF_LIFE_DAYS * DAY_S))
     mean_mgdl = float(np.average(newest, weights=weights))
-    # One row an age keeps the queries sorted, which is several times faster.
-    earlier = np.interp(origins_s - _OWN_AGES_S[:, None], times_s, mgdl).T
-    changes = np.interp(origins_s + _AHEAD_S[:, None], times_s, mgdl).T - newest[:, None]
-    inputs = np.c_[earlier - newest[:, None], newest - mean_mgdl]
-    weighted = inputs.T * weights
-    ridge = _OWN_RIDGE * np.eye(inputs.shape[1])
-    own_weights = np.linalg.solve(weighted @ inputs + ridge, weighted @ changes)
-    surprises = changes - inputs @ own_weights
+    # A row an age, filled in place: sorted queries are faster, and a copy would be a megabyte.
+    table = np.empty((len(_OFFSETS_S), len(origins)))
+    for row, offset_s in zip(table, _OFFSETS_S, strict=True):
+        np.subtract(np.interp(origins_s + offset_s, times_s, mgdl), newest, out=row)
+    inputs, changes = table[: -len(_AHEAD_S)], table[-len(_AHEAD_S) :]
+    inputs[-1] = newest - mean_mgdl
+    products = np.array([table @ (row * weights) for row in inputs])
+    gram, moments = np.split(products, [len(inputs)], axis=1)
+    own_weights = np.linalg.solve(gram + _OWN_RIDGE * np.eye(len(inputs)), moments)
+    surprises = (changes - own_weights.T @ inputs).T
     days = _periods_touched(origins_s, HOUR_S) / 24
     return Habits(
         mean_mgdl,
-        _traits(newest, earlier, surprises, weights, days),
+        _traits(newest, (-inputs[-2], inputs[-2] - inputs[-3]), surprises, weights, days),
         _rhythm(origins_s, newest, surprises, weights, day_start_s),
         _on_the_grid(own_weights / 30, mean_mgdl),
         _daily(weeks.bolus_u, _TYPICAL_DAILY_BOLUS_U),
@@ -97,11 +100,11 @@ def _origins(times_s: Floats) -> np.typing.NDArray[np.intp]:
 
 
 def _traits(
-    mgdl: Floats, earlier: Floats, surprises: Floats, weights: Floats, days: float
+    mgdl: Floats, steps: tuple[Floats, Floats], surprises: Floats, weights: Floats, days: float
 ) -> Floats:
     share = weights / weights.sum()
     mean_mgdl = share @ mgdl
-    step, step_before = mgdl - earlier[:, -1], earlier[:, -1] - earlier[:, -2]
+    step, step_before = steps
     step_power = share @ step**2 + 0.1
     return np.array(
         [
