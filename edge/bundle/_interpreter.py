@@ -36,7 +36,6 @@ class TfliteNetwork:
         )
         del signature  # the interpreter refuses to run while a runner refers to its memory
         self._interpreter.allocate_tensors()
-        self.input_width = int(features["shape"][1])
         self._input_index = features["index"]
         self._output_indexes = {name: outputs[name]["index"] for name in output_names}
 
