@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from edge._cli.options import say
+from edge._cli.options import check_destination, say
 
-from ._run import load_run
+from ._run import RUN_FILES, load_run
 from ._writer import QUANTIZATIONS, write_bundle
 
 
@@ -18,6 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    check_destination(arguments.out, *(arguments.run / name for name in RUN_FILES))
     manifest = write_bundle(load_run(arguments.run), arguments.out, arguments.quantize, say)
     tflite, parity = manifest["tflite"], manifest["figures"]["parity"]
     print(f"Wrote {arguments.out}: {tflite['quantization']}, {tflite['bytes']:,} bytes of TFLite.")

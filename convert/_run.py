@@ -15,6 +15,7 @@ from firmware_bridge import GlucastError
 
 _FORMAT_VERSION = 1
 _DESCRIPTION, _NETWORK, _WINDOWS = "run.json", "model.keras", "windows.npz"
+RUN_FILES = (_DESCRIPTION, _NETWORK, _WINDOWS)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def save_run(run: Run, folder: Path) -> None:
 
 
 def load_run(folder: Path) -> Run:
-    for name in (_DESCRIPTION, _NETWORK, _WINDOWS):
+    for name in RUN_FILES:
         if not (folder / name).is_file():
             raise GlucastError(f"{folder} is no finished `glucast train` run: it has no {name}.")
     from ._tensorflow import keras

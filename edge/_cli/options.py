@@ -4,7 +4,10 @@ import math
 import sys
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
+
+from firmware_bridge import GlucastError
 
 _Number = TypeVar("_Number", int, float)
 
@@ -27,6 +30,17 @@ def at_least(least: _Number) -> Callable[[str], _Number]:
         raise ArgumentTypeError(f"{text!r} should be a number, {least:g} or more")
 
     return parse
+
+
+def check_destination(out: Path, *inputs: Path | str) -> None:
+    """Refuse a file that cannot or must not be written: before the long work, not after it."""
+    if out.is_dir():
+        raise GlucastError(f"{out} is a folder. Give --out the name of a file.")
+    if not out.parent.is_dir():
+        raise GlucastError(f"There is no folder {out.parent} to write {out.name} in.")
+    for path in map(Path, inputs) if out.exists() else ():
+        if path.exists() and (out.samefile(path) or out.resolve().is_relative_to(path.resolve())):
+            raise GlucastError(f"That would overwrite {out}, its own input. Give another --out.")
 
 
 def add_model_argument(parser: ArgumentParser, default: str | None = "default") -> None:

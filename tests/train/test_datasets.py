@@ -78,3 +78,19 @@ def test_the_real_data_sets_load_clean(real_people):
         assert (person.past.basal_u_per_h.values <= 20).all(), person.key
     # Two people's readings interleaved would jump about.
     assert np.abs(np.diff(real_people["t1d_uom/2304"].past.glucose_mgdl.values)).mean() < 5
+
+
+def test_a_folder_of_exports_is_read_by_content_and_once(tmp_path):
+    rows = "time,glucose\n2026-03-02T10:00:00Z,100\n2026-03-02T10:05:00Z,104\n"
+    write(tmp_path, {"a.csv": rows, "b.CSV": rows, "c.txt": rows, "notes.md": "Hello"})
+    said = []
+    people = load_people([tmp_path, tmp_path / ".." / tmp_path.name], report=said.append)
+    assert [person.name for person in people] == ["a", "b", "c"]
+    assert ["notes.md" in line for line in said if line.startswith("Left out")] == [True]
+
+
+def test_a_folder_inside_a_data_set_cannot_pass_its_test_people_off_as_files(tmp_path):
+    rows = "timestamp,glucose_value_mg_dl\n2024-01-01 10:00:00,80\n"
+    write(tmp_path, {"Bris-T1D_Open-metadata.csv": "", "glucose/P19.csv": rows})
+    with pytest.raises(GlucastError, match="part of a data set"):
+        load_people([tmp_path / "glucose"])

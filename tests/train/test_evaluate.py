@@ -65,3 +65,11 @@ def test_it_agrees_with_the_independent_scorecard(glucast, tmp_path, real_people
     assert rows["glucast"]["rmse_60_vs_ar"]["value"] == pytest.approx(
         theirs["glucast"]["rmse_60"] / theirs["ar"]["rmse_60"], abs=1e-4
     )
+
+
+def test_someone_with_too_little_is_named_and_not_counted(glucast, tmp_path):
+    for name, days in (("long", 1), ("short", 0.2)):
+        write_csv(tmp_path / f"{name}.csv", invented_past(days).glucose_mgdl)
+    _, out, err = glucast("evaluate", tmp_path, "--baselines=simple", "--json")
+    assert json.loads(out)["people"] == ["own/long"]
+    assert "Left out short" in err

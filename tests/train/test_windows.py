@@ -55,3 +55,11 @@ def test_a_refit_adds_the_validation_peoples_earlier_time_and_never_a_test_perso
     parts = split_windows(people, FEATURES, {as_recorded: 1}, 10**6, seed=0, refit=True)
     assert [person.name for person in parts.training_people] == ["2", "4", "6", "1", "3"]
     assert parts.validation.times_s.min() > people[0].past.glucose_mgdl.times_s[228]
+
+
+@pytest.mark.parametrize("name", ["me", "export", "anna"])
+def test_an_own_file_beside_a_data_set_is_trained_on_whatever_its_name(name):
+    people = [Person("azt1d", str(n), invented_past(1, seed=n)) for n in range(1, 7)]
+    parts = split([*people, Person("own", name, invented_past(1))])
+    assert [person.name for person in parts.training_people] == ["2", "4", "6", name]
+    assert [person.name for person in parts.validation_people] == ["1", "3", name]

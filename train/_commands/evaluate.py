@@ -2,10 +2,14 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from edge._cli.options import say
+import numpy as np
+
+from edge._cli.options import check_destination, say
 from edge._cli.recording_options import add_alert_arguments, alert_settings
 from edge.bundle import load_bundle
 from edge.core import Unit
@@ -14,8 +18,12 @@ from firmware_bridge import GlucastError
 from .._evaluation import baselines
 from .._evaluation.scoring import replay_outcomes, score
 from .._evaluation.tables import as_text
-from ..datasets import OWN_DATA, with_role
+from ..datasets import OWN_DATA, Person, with_role
+from ..metrics._errors import FEWEST_PAIRS
+from ..metrics._timeline import Timeline
 from .people_options import add_data_arguments, add_people_argument, chosen, everyone
+
+_TOO_LITTLE = "Too little to score: it takes 100 forecasts, with a reading every 5 or 15 minutes."
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -38,22 +46,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     bundles = {name: load_bundle(name) for name in arguments.model or ["default"]}
+    if arguments.out:
+        check_destination(arguments.out, *arguments.data, *(b.path for b in bundles.values()))
     settings = alert_settings(arguments, Unit.parse(arguments.units or "mg/dL"))
     loaded = everyone(arguments)
-    people = chosen(loaded, arguments.people)
+    people = _scorable(chosen(loaded, arguments.people))
     keys = [person.key for person in people]
     pasts = [p.past.glucose_only() if arguments.glucose_only else p.past for p in people]
     outcomes = {}
     for name, bundle in bundles.items():
-        if seen := set(keys) & set(bundle.manifest["training"]["training_people"]):
-            say(f"{name} was trained on {len(seen)} of these people, so its figures flatter it")
+        _warn_of_flattery(name, bundle.manifest["training"], people)
         say(f"replaying {name}")
         outcomes[name] = replay_outcomes(name, pasts, replace(settings, unit=Unit.MGDL))
     others = [p for p in with_role(loaded, "train") if p.key not in keys and p.dataset != OWN_DATA]
     names = baselines.ALL if arguments.baselines == "all" else baselines.SIMPLE
     scores = score(pasts, outcomes, names, [person.past for person in others], settings, say)
     if not any(key.startswith("rmse") for key in next(iter(scores["bundles"].values()))):
-        raise GlucastError("Too little to score: it takes about 15 hours of five-minute readings.")
+        raise GlucastError(_TOO_LITTLE)
     evaluation = {
         "format_version": 1,
         "people": keys,
@@ -70,3 +79,26 @@ def run(arguments: Namespace) -> None:
     print(text if arguments.json else as_text(evaluation))
     if arguments.out:
         arguments.out.write_text(text + "\n", encoding="utf-8")
+
+
+def _scorable(people: list[Person]) -> list[Person]:
+    kept = []
+    for person in people:
+        at_30_minutes = Timeline.of(person.past.glucose_mgdl).truth[:, 5]
+        if np.isfinite(at_30_minutes).sum() >= FEWEST_PAIRS:
+            kept.append(person)
+        elif len(people) > 1:
+            say(f"Left out {person.name}. {_TOO_LITTLE}")
+    if not kept:
+        raise GlucastError(_TOO_LITTLE)
+    return kept
+
+
+def _warn_of_flattery(name: str, training: Mapping[str, Any], people: list[Person]) -> None:
+    teachers = set(training["training_people"])
+    if seen := teachers & {person.key for person in people}:
+        say(f"{name} was trained on {len(seen)} of these people, so its figures flatter it")
+    # A bundle does not say whose files they were.
+    learned_from_files = OWN_DATA in teachers or "personalized" in training
+    if learned_from_files and any(person.dataset == OWN_DATA for person in people):
+        say(f"{name} was trained on people's own files. If on these, its figures flatter it")

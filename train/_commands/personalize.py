@@ -5,11 +5,10 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from convert import write_bundle
-from edge._cli.options import add_model_argument, at_least, say
+from edge._cli.options import add_model_argument, at_least, check_destination, say
 from edge._cli.recording_options import add_reading_arguments, read_and_describe
 from edge.bundle import load_bundle
 from edge.core import MGDL_PER_MMOL, Floats, Settings, Unit
-from firmware_bridge import GlucastError
 
 from .._evaluation.tables import aligned
 from .._fitting.personal import Verdict, fine_tune, judge, judging_start_s
@@ -27,8 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     base = load_bundle(arguments.model)
-    if arguments.out.resolve() in (arguments.file.resolve(), base.path.resolve()):
-        raise GlucastError(f"--out would overwrite {arguments.out}. Choose another name.")
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    check_destination(arguments.out, arguments.file, base.path)
     recording = read_and_describe(arguments.file, arguments)
     past = on_the_wall_clock(recording)
     start_s = judging_start_s(past)

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from edge._cli.options import add_model_argument, at_least, say
+from edge._cli.options import add_model_argument, at_least, check_destination, say
 from edge._cli.recording_options import (
     add_alert_arguments,
     add_reading_arguments,
@@ -11,7 +11,6 @@ from edge._cli.recording_options import (
     read_and_describe,
 )
 from edge.bundle import load_bundle, shipped_names
-from firmware_bridge import GlucastError
 
 from .._report.findings import Findings
 from .._report.page import page
@@ -40,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    _check_destination(arguments.out, arguments.file, Path(arguments.model))
+    check_destination(arguments.out, arguments.file, arguments.model)
     model = load_bundle(arguments.model).model
     recording = read_and_describe(arguments.file, arguments)
     settings = alert_settings(arguments, recording.unit, recording.timezone)
@@ -52,13 +51,3 @@ def run(arguments: Namespace) -> None:
     # A bundle's name may hold anything, half a surrogate pair included.
     arguments.out.write_text(html, encoding="utf-8", errors="replace")
     print(arguments.out)
-
-
-def _check_destination(out: Path, *inputs: Path) -> None:
-    """Before the long work, not after it."""
-    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise GlucastError(f"The report would overwrite {out}, its own input. Give another --out.")
-    if out.is_dir():
-        raise GlucastError(f"{out} is a folder. Give --out a file, such as {out / 'report.html'}.")
-    if not out.parent.is_dir():
-        raise GlucastError(f"There is no folder {out.parent} to write the report in.")

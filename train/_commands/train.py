@@ -1,12 +1,12 @@
 """`glucast train`"""
 
-import shutil
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
 from edge._cli.options import at_least, say
 
+from .._fitting.checkpoint import checkpoint_path
 from .._networks import NAMES, check_name, recipe_for
 from .people_options import add_data_arguments, everyone
 
@@ -34,8 +34,7 @@ def run(arguments: Namespace) -> None:
     from .._fitting.training import train_run
 
     recipe = recipe_for(arguments.network)
-    checkpoints = arguments.out / "checkpoints"
-    checkpoints.mkdir(parents=True, exist_ok=True)
+    arguments.out.mkdir(parents=True, exist_ok=True)
     finished = train_run(
         arguments.network,
         replace(recipe, epochs=arguments.epochs or recipe.epochs),
@@ -43,9 +42,10 @@ def run(arguments: Namespace) -> None:
         seed=arguments.seed,
         refit=arguments.refit,
         report=say,
-        checkpoints=checkpoints,
+        checkpoints=arguments.out,
     )
     save_run(finished, arguments.out)
-    shutil.rmtree(checkpoints)
+    for member in range(len(recipe.losses)):
+        checkpoint_path(arguments.out, member).unlink(missing_ok=True)
     print(f"Trained {arguments.network}: {finished.network.count_params():,} parameters.")
     print(f"Next: glucast convert {arguments.out} --out {arguments.network}.glucast")

@@ -11,6 +11,10 @@ import numpy as np
 from edge.core import Floats
 
 
+def checkpoint_path(folder: Path, member: int) -> Path:
+    return folder / f"glucast-checkpoint-{member}.npz"
+
+
 @dataclass
 class Progress:
     validation_losses: list[float] = field(default_factory=list)

@@ -17,7 +17,7 @@ from .._networks.parts.recipe import Recipe
 from ..datasets import OWN_DATA, Person, credits_for
 from ..windows import Windows
 from ..windows._split import Split, split_windows
-from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint, checkpoint_path
 from .descent import descend, new_network
 from .scaling import fit_scaling
 from .uncertainty import fit_band_ratios, fit_risk_lines
@@ -65,7 +65,9 @@ def fit_split(
     for index, loss in enumerate(recipe.losses):
         if len(recipe.losses) > 1:
             report(f"member {index + 1} of {len(recipe.losses)}")
-        saved = Checkpoint(checkpoints / f"{index}.npz", fingerprint) if checkpoints else None
+        saved = (
+            Checkpoint(checkpoint_path(checkpoints, index), fingerprint) if checkpoints else None
+        )
         progress = descend(
             recipe, loss, training, validation, seed=seed + index, report=report, checkpoint=saved
         )

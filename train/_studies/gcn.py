@@ -25,6 +25,8 @@ _COLUMNS = [f"{what} +{m}" for m in (30, 60) for what in ("RMSE", "C-E %", "C-E 
 
 def run(lab: Lab) -> None:
     people = lab.few_if_quick([p for p in lab.people("azt1d", "t1d_uom") if p.key != "azt1d/8"])
+    # First, so that a missing extra is named before the long work.
+    cohorts = simulated_cohorts(lab.jobs, *lab.pick((1, 1), (10, 7), (10, 44)))
     count, epochs, thinning = lab.pick((2, 1, 3), (10, 8, 3), (10, 20, 1))
     recipes = {
         n.upper(): replace(recipe_for(n), epochs=epochs) for n in ("fc", "gcn1", "gcn2", "gcn3")
@@ -44,7 +46,6 @@ def run(lab: Lab) -> None:
     )
     _subgroups(lab, sorted(people, key=lambda person: person.key), made)
     _zone_weights(lab, recipes["GCN3"], people, folds, made["AR"])
-    cohorts = simulated_cohorts(lab.jobs, *lab.pick((1, 1), (10, 7), (10, 44)))
     simulated = [every(5, person) for cohort in cohorts.values() for person in cohort]
     for title, group, thin in (("Real", people, thinning), ("Simulated", simulated, 1)):
         fold = by_time(windows_of(group, recipes["FC"].features, thin))

@@ -11,9 +11,7 @@ from edge.recordings import ReadOptions, Recording, read_recording
 from firmware_bridge import GlucastError
 
 from . import _azt1d, _glucose_only, _shanghai, _t1d_uom
-from ._person import Person
-
-OWN_DATA = "own"
+from ._person import OWN_DATA, Person
 
 
 @dataclass(frozen=True)
@@ -79,21 +77,45 @@ def load_people(
     options: ReadOptions | None = None,
     report: Callable[[str], None] = lambda _text: None,
 ) -> list[Person]:
-    """Read data set folders, folders of data sets or CSV files, and files of one person each."""
+    """Read data set folders, folders of data sets or of exports, and files of one person each."""
     people: list[Person] = []
-    for path in dict.fromkeys(paths):
+    for path in {path.resolve(): path for path in paths}.values():
         if path.is_dir() and (found := _read_data_sets(path, _DATA_SETS.values())):
             people += found
             continue
-        files = sorted(path.glob("*.csv")) if path.is_dir() else [path]
-        if not files:
-            raise GlucastError(
-                f"{path} holds no CSV file and none of the data sets: {', '.join(_DATA_SETS)}."
-            )
-        for file in files:
-            recording = read_recording(file, options)
-            report(recording.describe())
-            people.append(Person(OWN_DATA, file.stem, on_the_wall_clock(recording)))
+        if path.is_dir():
+            people += _read_exports(path, options, report)
+        else:
+            people.append(_read_export(path, options, report))
+    return people
+
+
+def _read_export(file: Path, options: ReadOptions | None, report: Callable[[str], None]) -> Person:
+    recording = read_recording(file, options)
+    report(recording.describe())
+    return Person(OWN_DATA, file.stem, on_the_wall_clock(recording))
+
+
+def _read_exports(
+    folder: Path, options: ReadOptions | None, report: Callable[[str], None]
+) -> list[Person]:
+    for parent in folder.resolve().parents[:2]:
+        # As mere files, its test people would not be known for who they are.
+        if any((parent / dataset.marker).exists() for dataset in _DATA_SETS.values()):
+            raise GlucastError(f"{folder} is part of a data set. Name its folder, {parent}.")
+    people = []
+    for file in sorted(folder.iterdir()):
+        try:
+            if file.is_file() and not file.name.startswith("."):
+                people.append(_read_export(file, options, report))
+        except GlucastError as error:
+            if file.suffix.lower() == ".csv":
+                raise
+            report(f"Left out: {error}")
+    if not people:
+        raise GlucastError(
+            f"{folder} holds no export and none of the data sets: {', '.join(_DATA_SETS)}."
+        )
     return people
 
 

@@ -12,6 +12,9 @@ from firmware_bridge import HIGH_MGDL, LOW_MGDL
 _LOWEST_REAL_MGDL = 20
 _CADENCE_JITTER_S = 70
 
+OWN_DATA = "own"
+"""The data set of people who came as files of their own."""
+
 
 @dataclass(frozen=True)
 class Person:

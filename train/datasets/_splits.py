@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Sequence
 from typing import Literal
 
-from ._person import Person
+from ._person import OWN_DATA, Person
 
 Role = Literal["train", "validation", "test", "external"]
 
@@ -25,6 +25,8 @@ def role_of(person: Person) -> Role:
     """Depends on nothing but who the person is, so no run can move someone across."""
     if person.dataset == _EXTERNAL_DATA_SET:
         return "external"
+    if person.dataset == OWN_DATA:
+        return "train"
     if person.key in _TEST:
         return "test"
     if person.dataset in _NAMED_DATA_SETS:

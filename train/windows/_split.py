@@ -10,7 +10,7 @@ from edge.core import STEP_S
 from edge.core.features import FeatureSet
 from firmware_bridge import GlucastError
 
-from ..datasets import Person, with_role
+from ..datasets import OWN_DATA, Person, with_role
 from ._views import View
 from ._windows import TARGET_STEPS, Windows, cut_windows
 
@@ -40,6 +40,7 @@ def split_windows(
 ) -> Split:
     """By person, or with only a few people by time. Test people are never used.
 
+    People's own files are always split by time, since whoever brings one wants it learned from.
     With `refit`, the validation people are split by time, and so mostly trained on as well.
     Each view supplies its share of a person's training windows.
     """
@@ -47,10 +48,11 @@ def split_windows(
     if not training and not validation:
         raise GlucastError("All these people are kept for testing, so there is nobody to train on.")
     by_person = bool(training and validation) and len(people) >= _FEWEST_PEOPLE_TO_SPLIT
+    own = [person for person in training if person.dataset == OWN_DATA]
     if not by_person:
         training = validation = training + validation
-    elif refit:
-        training = training + validation
+    else:
+        training, validation = training + (validation if refit else []), validation + own
     divided = {person.key for person in training} & {person.key for person in validation}
     shares = _shares(training, most_windows / sum(views.values()))
     training_parts, validation_parts = [], []
@@ -76,7 +78,9 @@ def split_windows(
         raise GlucastError(
             f"Too little data to train on: it takes {hours} hours at the very least."
         )
-    method = "by time, on the validation people's last fifth" if divided else "by person"
+    method = "by person, and own files by time" if own else "by person"
+    if refit or not by_person:
+        method = "by time, on the validation people's last fifth"
     return Split(
         Windows.join(training_parts), Windows.join(validation_parts), training, validation, method
     )
