@@ -93,7 +93,9 @@ class Workshop:
 
     def requirement(self, origin, extras=""):
         """`origin` is "wheel", built from the working tree, or "git", the last commit."""
-        url = self.wheel.as_uri() if origin == "wheel" else f"git+{PROJECT.as_uri()}"
+        # The pip that comes with Python 3.11 refuses a git URL without a host.
+        git_url = PROJECT.as_uri().replace("file://", "git+file://localhost")
+        url = self.wheel.as_uri() if origin == "wheel" else git_url
         return f"glucast{extras} @ {url}"
 
     def installed(self, origin, version):
