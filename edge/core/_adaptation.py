@@ -13,9 +13,8 @@ from ._model import Outputs
 from ._series import DAY_S, HORIZON_STEPS, STEP_S, Floats
 
 _RIDGE = 12_000.0
-_HIDDEN_WEIGHT = np.array(
-    6, np.float32
-)  # the hidden layer is held back far less than the raw inputs
+# The hidden layer is held back far less than the raw inputs.
+_HIDDEN_WEIGHT = np.array(6, np.float32)
 _AT_30_MINUTES = slice(5, 6)
 _ONE = np.ones(1, np.float32)
 _FORGETTING_HALF_LIFE_OUTCOMES = 45 * DAY_S / STEP_S

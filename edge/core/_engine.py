@@ -223,7 +223,7 @@ class Core:
         if self._no_data_is_due(now_s) if standing else now_s >= self._no_data_s():
             self._hold_no_data(now_s)
         messages = self._board.sound(kinds, now_s)
-        if messages and any(alert["kind"] == "no_data" for alert in messages):
+        if any(alert["kind"] == "no_data" for alert in messages):
             self._hold_no_data(now_s)  # the next repeat is further off
         described = self._describe()
         if described != self._last_state:

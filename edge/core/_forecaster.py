@@ -1,6 +1,7 @@
 """From a person's past to the next hour."""
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ from firmware_bridge import HIGH_MGDL
 
 from ._adaptation import basis
 from ._learner import Learner
-from ._model import Model, margins, risk_selector, to_sensor_range
-from ._series import HORIZON_STEPS, Past
+from ._model import Model, margins, risk_selector
+from ._series import HORIZON_STEPS, Past, to_sensor_range
 from ._settings import Settings
 from .features import FeatureBuilder, has_history
 
@@ -68,11 +69,9 @@ class Forecaster:
         mgdl, lower, upper = (np.rint(lines * _TEN) / _TEN).reshape(3, -1).tolist()
         if math.isnan(sum(lower) + sum(upper) + sum(logits)):
             raise ArithmeticError("the model's output is not a number")
-        return Forecast(time_s, mgdl, lower, upper, _risks(*logits[:3]), _risks(*logits[3:]))
+        return Forecast(time_s, mgdl, lower, upper, _risks(logits[:3]), _risks(logits[3:]))
 
 
-def _risks(soon: float, later: float, last: float) -> list[float]:
-    """From logits. A longer period can never be the safer one."""
-    later = later if later > soon else soon
-    last = last if last > later else later
-    return [0.5 + 0.5 * math.tanh(logit / 2) for logit in (soon, later, last)]
+def _risks(logits: list[float]) -> list[float]:
+    """A longer period can never be the safer one."""
+    return [0.5 + 0.5 * math.tanh(logit / 2) for logit in accumulate(logits, max)]

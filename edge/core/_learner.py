@@ -10,8 +10,18 @@ import zipfile
 import numpy as np
 
 from ._adaptation import Adaptation, basis
-from ._model import Model, to_sensor_range
-from ._series import DAY_S, HORIZON_STEPS, HOUR_S, STEP_S, Floats, Past, Series, readings_at
+from ._model import Model
+from ._series import (
+    DAY_S,
+    HORIZON_STEPS,
+    HOUR_S,
+    STEP_S,
+    Floats,
+    Past,
+    Series,
+    readings_at,
+    whole_mgdl,
+)
 from .features import FeatureBuilder, has_history
 
 _FORMAT_VERSION = 1
@@ -92,9 +102,9 @@ class Learner:
         inputs = spec.scaling.apply(self._features.build(past, origins.times_s))
         each = [self._model.run(row[None]) for row in inputs]
         outputs = {name: np.array([output[name] for output in each]) for name in each[0]}
-        rows, newest = basis(inputs, outputs), _whole(origins.values)[:, None]
+        rows, newest = basis(inputs, outputs), whole_mgdl(origins.values)[:, None]
         later = glucose.between(origins.times_s[0], origins.times_s[-1] + _OUTCOME_WAIT_S)
-        later = Series(later.times_s, _whole(later.values))
+        later = Series(later.times_s, whole_mgdl(later.values))
         ahead_s = origins.times_s[:, None] + _AHEAD_S
 
         curves = spec.curve_mgdl(
@@ -111,10 +121,6 @@ class Learner:
         ) / spec.change_scale_mgdl
         complete = np.isfinite(errors).all(1)
         adaptation.learn_curve(rows[complete], errors[complete])
-
-
-def _whole(mgdl: Floats) -> Floats:
-    return to_sensor_range(np.rint(mgdl))
 
 
 def _bridged(glucose: Series, times_s: Floats) -> Floats:

@@ -6,9 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from firmware_bridge import HIGH_MGDL, LOW_MGDL
-
-from ._series import HORIZON_STEPS, Floats
+from ._series import HORIZON_STEPS, Floats, to_sensor_range
 from .features import FeatureSet
 
 RISK_WITHIN_STEPS = (2, 6, 12)
@@ -19,9 +17,7 @@ RISK_LIMITS_MGDL = ((60, 70, 80, 90, 100), (150, 200, 250, 300, 350))
 
 INPUT_LIMIT = 4.0
 # As arrays, since numpy converts a plain number afresh in every call.
-_LEAST_INPUT, _MOST_INPUT, _ZERO, _LOW, _HIGH = (
-    np.array(bound, np.float32) for bound in (-INPUT_LIMIT, INPUT_LIMIT, 0, LOW_MGDL, HIGH_MGDL)
-)
+_LEAST_INPUT, _MOST_INPUT, _ZERO = (np.array(x, np.float32) for x in (-INPUT_LIMIT, INPUT_LIMIT, 0))
 _RISK_COLUMNS = np.array(RISK_WITHIN_STEPS) - 1
 
 Outputs = Mapping[str, Floats]
@@ -76,10 +72,6 @@ class Model:
     spec: ModelSpec
     run: Callable[[Floats], Outputs]
     hidden_width: int = 0
-
-
-def to_sensor_range(mgdl: Floats) -> Floats:
-    return np.minimum(np.maximum(mgdl, _LOW), _HIGH)
 
 
 def margins(curve_mgdl: Floats, low_mgdl: float, high_mgdl: float) -> Floats:

@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge import HIGH_MGDL, LOW_MGDL
+
 Floats = NDArray[np.floating]
 
 STEP_MIN = 5
@@ -15,6 +17,9 @@ STEP_S = 60 * STEP_MIN
 HORIZON_STEPS = 12
 HOUR_S = 3600
 DAY_S = 86400
+
+# As arrays, since numpy converts a plain number afresh in every call.
+_LOW, _HIGH = np.array(LOW_MGDL, np.float32), np.array(HIGH_MGDL, np.float32)
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +70,15 @@ class Past:
     def _each(self, change: Callable[[Series], Series]) -> "Past":
         glucose, bolus = change(self.glucose_mgdl), change(self.bolus_u)
         return Past(glucose, bolus, change(self.carbs_g), change(self.basal_u_per_h), self.profile)
+
+
+def to_sensor_range(mgdl: Floats) -> Floats:
+    return np.minimum(np.maximum(mgdl, _LOW), _HIGH)
+
+
+def whole_mgdl(mgdl: Floats) -> Floats:
+    """As a model sees readings, so that a source's rounding cannot tip an int8 input a step."""
+    return to_sensor_range(np.rint(mgdl))
 
 
 def readings_at(glucose: Series, times_s: Floats) -> Floats:

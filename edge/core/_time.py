@@ -4,7 +4,6 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_TWO_DIGITS = [f"{number:02}" for number in range(60)]
 
 
 def to_datetime(time_s: float) -> datetime:
@@ -14,14 +13,7 @@ def to_datetime(time_s: float) -> datetime:
 @lru_cache(8)  # the messages of one step share their time
 def format_time(time_s: float) -> str:
     """UTC in ISO 8601, to the second."""
-    minutes, second = divmod(round(time_s), 60)
-    hours, minute = divmod(minutes, 60)
-    return _hour_as_text(hours) + _TWO_DIGITS[minute] + ":" + _TWO_DIGITS[second] + "Z"
-
-
-@lru_cache(8)
-def _hour_as_text(hours: int) -> str:
-    return to_datetime(3600 * hours).isoformat()[:14]
+    return to_datetime(round(time_s)).isoformat()[:-6] + "Z"
 
 
 def parse_time(text: str) -> float:

@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from edge.bundle import load_bundle
 from edge.core import HORIZON_STEPS, STEP_MIN, Floats, Past, Settings
-from edge.core._model import to_sensor_range
+from edge.core._series import to_sensor_range
 from edge.replay import replay
 
 from ..metrics._errors import HEADLINE_MINUTES, Figures, curve_figures

@@ -80,11 +80,9 @@ def load_people(
     """Read data set folders, folders of data sets or of exports, and files of one person each."""
     people: list[Person] = []
     for path in {path.resolve(): path for path in paths}.values():
-        if path.is_dir() and (found := _read_data_sets(path, _DATA_SETS.values())):
-            people += found
-            continue
         if path.is_dir():
-            people += _read_exports(path, options, report)
+            found = _read_data_sets(path, _DATA_SETS.values())
+            people += found or _read_exports(path, options, report)
         else:
             people.append(_read_export(path, options, report))
     return people

@@ -100,8 +100,8 @@ class AlertBoard:
         return messages
 
     def next_due_s(self, kinds: Iterable[str]) -> float:
-        due_s = [self._due_s(alert, 0) for alert in self._unmasked() if alert.kind in kinds]
-        return min(due_s) if due_s else math.inf
+        due_s = (self._due_s(alert, 0) for alert in self._unmasked() if alert.kind in kinds)
+        return min(due_s, default=math.inf)
 
     def snooze(self, kind: str, minutes: float, now_s: float) -> float:
         """Silence one kind, or with 0 end its snooze. Returns the end, which may be capped."""

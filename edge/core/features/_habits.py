@@ -4,9 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from firmware_bridge import HIGH_MGDL, LOW_MGDL
-
-from .._series import DAY_S, HOUR_S, STEP_S, Floats, Past, Series
+from .._series import DAY_S, HOUR_S, STEP_S, Floats, Past, Series, whole_mgdl
 
 HABIT_DAYS = 28
 _SLOTS_A_DAY = DAY_S // STEP_S
@@ -50,7 +48,7 @@ def slot_of(times_s: Floats | float) -> np.typing.NDArray[np.intp]:
 def summarize(weeks: Past, day_start_s: float) -> Habits:
     """Habits from `weeks`, which ends before `day_start_s`."""
     times_s = weeks.glucose_mgdl.times_s
-    mgdl = np.rint(weeks.glucose_mgdl.values).clip(LOW_MGDL, HIGH_MGDL)
+    mgdl = whole_mgdl(weeks.glucose_mgdl.values)
     origins = _origins(times_s)
     if len(origins) < _FEWEST_READINGS:
         return Habits()
@@ -135,8 +133,8 @@ def _rhythm(
         smoothed: Floats = total / (count + _PRIOR_READINGS_A_SLOT)
         return smoothed
 
-    def weekend(times_s: Floats | float) -> np.typing.NDArray[np.bool_]:
-        return (np.asarray(times_s / DAY_S, np.intp) + 3) % 7 >= 5  # 1970 began on a Thursday
+    def weekend(times_s: Floats | float) -> Floats:
+        return np.asarray((times_s // DAY_S + 3) % 7 >= 5)  # 1970 began on a Thursday
 
     alike = weights * (weekend(origins_s) == weekend(day_start_s))
     lately = weights**6

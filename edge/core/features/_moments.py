@@ -6,14 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge import HIGH_MGDL, LOW_MGDL
-
-from .._series import DAY_S, STEP_MIN, STEP_S, Floats, Past, Series
+from .._series import DAY_S, STEP_MIN, STEP_S, Floats, Past, Series, whole_mgdl
 from ._habits import Habits
 
 DAY_AGES_S = np.arange(DAY_S, -1.0, -STEP_S)
-# numpy converts a plain number afresh in every call, which takes longer than the sum itself.
-_LOW, _HIGH = np.array(LOW_MGDL), np.array(HIGH_MGDL)
 
 Day = tuple[float, Habits]
 """What holds for a whole UTC day: the offset of local time, and the person's habits."""
@@ -77,8 +73,7 @@ class Moments:
         span = slice(
             (times_s.searchsorted(start_s) or 1) - 1, times_s.searchsorted(self.last_s + 0.5)
         )
-        # Whole mg/dL, so that a source's rounding cannot tip an int8 input over a step.
-        return times_s[span], np.minimum(np.maximum(np.rint(values[span]), _LOW), _HIGH)
+        return times_s[span], whole_mgdl(values[span])
 
     def for_each(self, values: Floats) -> Floats:
         """A feature that is the same at every origin."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge.core import HORIZON_STEPS, Floats, Scaling
-from edge.core._model import to_sensor_range
+from edge.core._series import to_sensor_range
 from edge.core.features import FeatureSet
 
 from ..._evaluation.baselines import TREES, fit_trees
