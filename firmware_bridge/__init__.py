@@ -1,10 +1,21 @@
 """Sensors in, readings out."""
 
 from ._errors import GlucastError
-from ._events import HIGH_MGDL, LOW_MGDL, Delivery, Emit, Reading, Source, SourceStatus, Treatment
+from ._events import (
+    HIGH_MGDL,
+    LAST_ERROR_CODE,
+    LOW_MGDL,
+    Delivery,
+    Emit,
+    Reading,
+    Source,
+    SourceStatus,
+    Treatment,
+)
 
 __all__ = [
     "HIGH_MGDL",
+    "LAST_ERROR_CODE",
     "LOW_MGDL",
     "Delivery",
     "Emit",

@@ -10,24 +10,36 @@ LOW_MGDL = 39.0
 HIGH_MGDL = 401.0
 """Stands for a reading above the sensor's range."""
 
+LAST_ERROR_CODE = 12
+"""Apps upload an error as a glucose value up to this. Anything above it is a real reading."""
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """One glucose value. A sensor's error code never becomes a Reading."""
+    """One glucose value. A sensor's error code never becomes a Reading.
+
+    `device` tells apart the uploaders of a source that can have several.
+    """
 
     time_s: float
     mgdl: float
     trend_mgdl_per_min: float | None = None
+    device: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Treatment:
-    """Insulin or carbohydrate that was logged. A basal rate holds until the next one."""
+    """Insulin or carbohydrate that was logged. A basal rate holds until the next one.
+
+    A temporary rate also ends after `basal_duration_s`. A duration of 0, with no rate, ends the
+    temporary rate that is running.
+    """
 
     time_s: float
     bolus_u: float = 0.0
     carbs_g: float = 0.0
     basal_u_per_h: float | None = None
+    basal_duration_s: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,17 +4,19 @@ import asyncio
 import statistics
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from edge.core import DAY_S, STEP_S, Core, Model, Past, Settings
+from edge.core import DAY_S, STEP_S, Core, Message, Model, Past, Settings
 from edge.core._history import HISTORY_DAYS
 from edge.replay import replay
-from firmware_bridge import Reading
+from firmware_bridge import GlucastError, Reading
 
+from .._daemon.clock import Clock, ClockWatch
 from .._daemon.keeper import Keeper
 from .._mqtt.outbox import Outbox
 from .._storage.store import Store
@@ -70,15 +72,33 @@ def replay_times(model: Model, days: float) -> Figures:
     return growth("replay", lambda past: deque(replay(past, model), 0), days)
 
 
+@dataclass
+class _Owner:
+    """In place of the daemon, for its keeper."""
+
+    time_s: float
+
+    def now_s(self) -> float:
+        return self.time_s
+
+    def send(self, messages: Sequence[Message]) -> None:
+        pass
+
+    def report(self, cause: str, text: str | None) -> None:
+        if text:
+            raise GlucastError(text)
+
+
 async def cost_of_a_day(model: Model, database: Path) -> Figures:
     """CPU time and bytes written for a day's readings, through the core and the database."""
     (core, readings), store = settled_core(model, spare_days=2), Store(database)
-    store.open()
-    keeper = Keeper(store, core, Outbox(), lambda _cause, _text: None)
-    keeper.note_redating(core.past, 0)  # fills the database
+    owner = _Owner(readings[0].time_s)
+    keeper = Keeper(store, core, Outbox(), ClockWatch(Clock()), owner)
+    keeper.restore()
     saving, marks = asyncio.create_task(keeper.run()), []
     for _ in range(2):  # the first day warms up
         for reading in [readings.popleft() for _ in range(_A_DAY)]:
+            owner.time_s = reading.time_s
             messages = core.receive((reading,), reading.time_s)
             keeper.note_messages(messages)
             keeper.set_document("cursor", {"at": reading.time_s})

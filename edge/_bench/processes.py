@@ -66,8 +66,9 @@ def _store_history(model: Model, past: Past, state_dir: Path) -> None:
         core.receive(
             readings[start : start + 288], min(readings[start].time_s + DAY_S - STEP_S, now_s)
         )
-    learned = core._learner.save() if core._learner else None
+    learned = core.snapshot(now_s).adaptation
     store = Store(database_path(state_dir, "home"))
+    store.open()
     store.write(Changes(rows=list(rows_of(past)), adaptation=learned))
     store.close()
 

@@ -18,7 +18,7 @@ class StandIns:
     async def site(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(OSError, EOFError):
             request = await reader.readuntil(b"\r\n\r\n")
-            body = json.dumps(self._entries if b"sgv" in request else []).encode()
+            body = json.dumps(self._entries if b"/entries" in request else []).encode()
             writer.write(b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))
         writer.close()
 

@@ -1,8 +1,11 @@
 """The device's clock. A Pi's has no battery: it may start in 1970, and be set at any time."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 from edge.core import format_time, parse_time
 from edge.core._alerts.texts import duration
@@ -20,11 +23,19 @@ def _uptime_s() -> float:
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
+def _boot_id() -> str | None:
+    with suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
+    return None
+
+
 @dataclass(frozen=True)
 class Clock:
     wall_s: Callable[[], float] = time.time
     steady_s: Callable[[], float] = _uptime_s
     earliest_real_s: float = _EARLIEST_REAL_S
+    boot_id: str | None = field(default_factory=_boot_id)
+    """Two runs that share it can compare their steady times."""
 
 
 class ClockWatch:
@@ -56,6 +67,20 @@ class ClockWatch:
             way = "forward" if jump_s > 0 else "back"
             self._suspect(f"The clock jumped {way} by {duration(abs(jump_s))}.")
         return wall_s, jump_s
+
+    def steady_s(self) -> float:
+        return self._clock.steady_s()
+
+    def mark(self) -> dict[str, Any]:
+        """This moment as JSON data, for `elapsed_since` in a later run."""
+        return {"boot_id": self._clock.boot_id, "steady_s": self._clock.steady_s()}
+
+    def elapsed_since(self, mark: Mapping[str, Any] | None) -> float | None:
+        """None if the machine has started since."""
+        if not mark or not self._clock.boot_id or mark.get("boot_id") != self._clock.boot_id:
+            return None
+        then_s = mark.get("steady_s")
+        return self._clock.steady_s() - then_s if isinstance(then_s, int | float) else None
 
     def compare_with_history(self, newest_s: float) -> None:
         if (behind_s := newest_s - self._clock.wall_s()) > 2 * _REPORTED_JUMP_S:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -9,7 +10,7 @@ from typing import Any
 
 from edge.bundle import BundleError
 from edge.core import DAY_S, Core, Message, Model, parse_time
-from edge.core._intake import FRESH_S
+from edge.core._devices import FRESH_S
 from firmware_bridge import Delivery, Source, SourceStatus
 
 from .._mqtt.connection import Packet
@@ -20,6 +21,7 @@ from . import systemd
 from .clock import Clock, ClockWatch
 from .config import Config
 from .handlers import Handlers
+from .heartbeat import Heartbeat
 from .keeper import Keeper
 from .memory import release_freed_memory
 
@@ -48,23 +50,25 @@ class Daemon:
         self._home_assistant = config.home_assistant
         self._clock = ClockWatch(clock or Clock())
         now_s, _ = self._clock.read()
-        self.core = Core(config.settings, model if isinstance(model, Model) else None, now_s)
+        working_model = model if isinstance(model, Model) else None
+        self.core = Core(config.settings, working_model, now_s, confirms_delivery=True)
         self._outbox = Outbox()
         self.publisher = Publisher(
-            config.broker, config.topics, self._outbox, self, config.home_assistant
+            config.broker, config.topics, self._outbox, self, config.home_assistant, config.database
         )
-        self.keeper = Keeper(store, self.core, self._outbox, self._report)
+        self.keeper = Keeper(store, self.core, self._outbox, self._clock, self)
         self._handlers = Handlers(self)
+        self._heartbeat = Heartbeat(config.topics, self._clock)
         self._changed = asyncio.Event()
-        self._corruption_reported_s = now_s - DAY_S
+        self._loss_reported_s = -math.inf
         self._resend_timer: asyncio.TimerHandle | None = None
         self.latest: dict[str, Message] = {}
         """The newest reading and forecast that were sent."""
-        self.keeper.restore(store.open())
+        self.keeper.restore()
         if len(glucose := self.core.past.glucose_mgdl):
             self._clock.compare_with_history(float(glucose.times_s[-1]))
         broken = f"{model} No forecasts; measured alerts still work."
-        self._report("model", broken if isinstance(model, BundleError) else None)
+        self.report("model", broken if isinstance(model, BundleError) else None)
 
     async def run(self) -> None:
         """Until cancelled."""
@@ -78,6 +82,7 @@ class Daemon:
                 systemd.notify("WATCHDOG=1")
                 self._changed.clear()
                 wait_s = min(self.core.next_tick_s() - self.now_s(), longest_wait_s)
+                wait_s = min(wait_s, self._heartbeat.wait_s())
                 with suppress(TimeoutError):
                     async with asyncio.timeout(wait_s):
                         await self._changed.wait()
@@ -95,9 +100,13 @@ class Daemon:
 
     def tick(self) -> None:
         now_s = self.now_s()
-        self._report("clock", self._clock.problem(now_s))
-        if abs(now_s - self._corruption_reported_s) >= DAY_S:
-            self._report("corrupt_database", None)
+        self.report("clock", self._clock.problem(now_s))
+        self.report("name_clash", self._heartbeat.clash())
+        if self._clock.steady_s() - self._loss_reported_s >= DAY_S:
+            self.report("corrupt_database", None)
+        if not self._heartbeat.wait_s():
+            self._beat()
+            self.keeper.retry()
 
     def on_source_event(self, event: Delivery | SourceStatus) -> None:
         now_s = self.now_s()
@@ -107,12 +116,12 @@ class Daemon:
         else:
             if event.redated_by_s:
                 self.core.redate_history(event.redated_by_s)
-                self.keeper.note_redating(self.core.past, event.redated_by_s)
+                self.keeper.note_redating()
             self.send(self.core.receive(event.readings, now_s, event.treatments))
-            self.keeper.note_treatments(event.treatments)
+            self.keeper.save_soon()
             if event.cursor is not None:
                 self.keeper.set_document("cursor", event.cursor)
-            self._report("source", None)
+            self.report("source", None)
             release_freed_memory()
         self._changed.set()
 
@@ -120,6 +129,7 @@ class Daemon:
         if self._outbox.has_alerts():  # subscribers may come back to the broker later than we do
             self._resend_after(_SUBSCRIBERS_RETURN_S)
         self.send([self.core.state(self.now_s())])
+        self._beat()
 
     def on_packet(self, packet: Packet) -> None:
         if packet.retain:
@@ -127,14 +137,31 @@ class Daemon:
         if self._home_assistant and packet.topic == self._home_assistant.birth_topic:
             if packet.payload == b"online":
                 self._resend_after(random.uniform(*_BIRTH_DELAY_S))  # once it has subscribed
+        elif packet.topic == self._heartbeat.topic:
+            if self._heartbeat.is_from_another(packet.payload):
+                self.on_name_clash()
         else:
             self.send([self._handlers.answer(packet.topic.rpartition("/")[2], packet.payload)])
             self._changed.set()
 
-    def on_delivered(self, messages: Sequence[Message], backlog_ended: bool) -> None:
-        self.keeper.note_delivered(messages)
-        if backlog_ended:
-            self.send(self.core.repeat_standing(self.now_s()))
+    def on_name_clash(self) -> None:
+        is_news = self._heartbeat.clash() is None
+        self._heartbeat.note_clash()
+        if is_news:
+            _log.warning("%s", self._heartbeat.clash())
+            self._beat()  # so that the other one knows too
+            self._changed.set()
+
+    def on_delivered(self, taken: Sequence[Message], sent: Sequence[Message]) -> None:
+        self.keeper.note_delivered(taken)
+        if alerts := [message for message in sent if message["type"] == "alert"]:
+            self.send(self.core.report_delivery(alerts, self.now_s()))
+            self._changed.set()
+
+    def report(self, cause: str, text: str | None) -> None:
+        if cause == "corrupt_database" and text:
+            self._loss_reported_s = self._clock.steady_s()
+        self.send(self.core.report_problem(cause, text, self.now_s()))
 
     def send(self, messages: Sequence[Message]) -> None:
         self.keeper.note_messages(messages)
@@ -149,6 +176,9 @@ class Daemon:
             self._outbox.add(message)
             self.publisher.wake()
 
+    def _beat(self) -> None:
+        self._publish([self._heartbeat.beat(self.now_s())])
+
     def _resend_after(self, delay_s: float) -> None:
         if self._resend_timer:
             self._resend_timer.cancel()
@@ -158,12 +188,8 @@ class Daemon:
         now_s = self.now_s()
         self.send(self.core.repeat_standing(now_s))
         self._publish([m for m in self.latest.values() if now_s - parse_time(m["time"]) <= FRESH_S])
-
-    def _report(self, cause: str, text: str | None) -> None:
-        now_s = self.now_s()
-        if cause == "corrupt_database" and text:
-            self._corruption_reported_s = now_s
-        self.send(self.core.report_problem(cause, text, now_s))
+        self._beat()
+        self._changed.set()
 
     async def _follow_source(self) -> None:
         while True:
@@ -172,7 +198,7 @@ class Daemon:
                 await source.run(self.on_source_event)
             except Exception as error:  # sources retry by themselves, so this is a bug
                 _log.exception("The source stopped")
-                self._report(
+                self.report(
                     "source", f"The source stopped ({type(error).__name__}); restarting it."
                 )
             await asyncio.sleep(_SOURCE_RESTART_S)

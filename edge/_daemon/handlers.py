@@ -40,11 +40,13 @@ class Handlers:
         only(request, "kind", "minutes")
         daemon, kind = self._daemon, request.get("kind")
         minutes = number(request, "minutes", 7 * 24 * 60, _DEFAULT_SNOOZE_MIN)
-        kind, until_s = daemon.core.snooze(
-            kind if kind is None else str(kind), minutes, daemon.now_s()
-        )
+        now_s = daemon.now_s()
+        kind, until_s = daemon.core.snooze(kind if kind is None else str(kind), minutes, now_s)
         daemon.tick()
-        return {"kind": kind, "until": format_time(until_s)}
+        result = {"kind": kind, "until": format_time(until_s)}
+        if minutes and until_s <= now_s:
+            result["note"] = f"No {kind} alert stands, so nothing is snoozed: the next one sounds."
+        return result
 
     def _log(self, request: Request, field: str, most: float) -> Result:
         only(request, field, "minutes_ago")
@@ -55,7 +57,7 @@ class Handlers:
         time_s = now_s - 60 * number(request, "minutes_ago", _OLDEST_LOG_MIN, 0)
         treatments = [Treatment(time_s, **{field: amount})]
         daemon.send(daemon.core.receive((), now_s, treatments))
-        daemon.keeper.note_treatments(treatments)
+        daemon.keeper.save_soon()
         return {field: amount, "logged_at": format_time(time_s)}
 
     def _history(self, request: Request) -> Result:

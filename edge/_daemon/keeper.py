@@ -1,47 +1,55 @@
-"""Gathers what has changed and saves it behind the daemon's back, so no alert waits for a disk."""
+"""Saves the core's snapshot and the outbox behind the daemon's back: no alert waits for a disk."""
 
 import asyncio
-import logging
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
-from edge.core import Core, Message, Past, parse_time
-from firmware_bridge import Treatment
+from edge.core import Core, Message, Past, Snapshot
+from edge.core._history import SAME_READING_S
 
 from .._mqtt.outbox import Outbox
-from .._storage.database import SERIES, Changes, Stored, rows_of
+from .._storage.database import Changes, Row, Stored, rows_missing
 from .._storage.store import Store
-
-_log = logging.getLogger(__name__)
+from .clock import ClockWatch
 
 _SLOW_DISK_S = 60
 _KEPT_TYPES = ("alert", "reading")
 
+_Result = TypeVar("_Result")
+
+
+class Owner(Protocol):
+    """The daemon, as its keeper sees it."""
+
+    def now_s(self) -> float: ...
+    def send(self, messages: Sequence[Message]) -> None: ...
+    def report(self, cause: str, text: str | None) -> None: ...
+
 
 class Keeper:
+    """It writes the difference between the core's snapshot and what the database is known to hold,
+    so a write that failed is made up for by the next."""
+
     def __init__(
-        self, store: Store, core: Core, outbox: Outbox, report: Callable[[str, str | None], None]
+        self, store: Store, core: Core, outbox: Outbox, clock: ClockWatch, owner: Owner
     ) -> None:
-        self._store, self._core, self._outbox, self._report = store, core, outbox, report
+        self._store, self._core, self._outbox = store, core, outbox
+        self._clock, self._owner = clock, owner
+        self._on_disk = Snapshot()
+        self._has_read = self._is_redated = False
         self._changes = Changes()
         self._documents: dict[str, Any] = {}
-        self._learned_until_s: float | None = None
-        self._behind = False
         self._work = asyncio.Event()
         self._thread = ThreadPoolExecutor(1, "storage")
         self.idle = asyncio.Event()
 
-    def restore(self, stored: Stored) -> None:
+    def restore(self) -> None:
         """Give the core and the outbox what an earlier run left."""
-        self._documents = stored.documents
-        try:
-            self._core._remember(stored.past, stored.documents.get("alerts"), stored.adaptation)
-        except (KeyError, TypeError, ValueError, AttributeError):
-            _log.warning("The stored alert state is unreadable; starting without it")
-        self._learned_until_s = self._core_learned_until_s()
-        self._outbox.restore(stored.outbox)
-        self._behind = self._store.trouble is not None
+        if stored := self._store.open():
+            self._documents = stored.documents
+            self._take_in(stored, stored.documents.get("alerts"))
 
     def document(self, name: str) -> Any:
         return self._documents.get(name)
@@ -49,25 +57,15 @@ class Keeper:
     def set_document(self, name: str, content: Mapping[str, Any]) -> None:
         if content != self._documents.get(name):
             self._documents[name] = self._changes.documents[name] = content
-            self._wake()
+            self.save_soon()
 
     def note_messages(self, messages: Iterable[Message]) -> None:
         for message in messages:
-            if message["type"] == "reading":
-                self._changes.rows.append((0, parse_time(message["time"]), message["mgdl"]))
             if message["type"] in _KEPT_TYPES:
                 self._changes.waiting[_key(message)] = message
             if message["type"] in (*_KEPT_TYPES, "state"):
                 self._changes.durable |= message["type"] == "alert"
-                self._wake()
-
-    def note_treatments(self, treatments: Iterable[Treatment]) -> None:
-        for treatment in treatments:
-            for index, name in enumerate(SERIES[1:], 1):
-                amount = getattr(treatment, name)
-                if amount or (amount == 0 and name == "basal_u_per_h"):
-                    self._changes.rows.append((index, treatment.time_s, amount))
-                    self._wake()
+                self.save_soon()
 
     def note_delivered(self, messages: Iterable[Message]) -> None:
         """A delivered reading is struck off with the next write; an alert at once."""
@@ -76,17 +74,18 @@ class Keeper:
                 self._changes.waiting.pop(_key(message), None)
                 self._changes.delivered.add(_key(message))
                 if message["type"] == "alert":
-                    self._wake()
+                    self.save_soon()
 
-    def note_redating(self, past: Past, by_s: float) -> None:
-        """`past` is the core's history after it was shifted."""
-        rows = list(rows_of(past))
-        if times_s := [time_s - by_s for _, time_s, _ in rows]:
-            self._changes.removed_spans_s.append((min(times_s) - 1, max(times_s) + 1))
-            self._changes.rows = rows
+    def note_redating(self) -> None:
+        self._is_redated = True
 
     def save_soon(self) -> None:
-        self._wake()
+        self.idle.clear()
+        self._work.set()
+
+    def retry(self) -> None:
+        if self._store.trouble:
+            self.save_soon()
 
     async def run(self) -> None:
         """Until cancelled, which saves once more."""
@@ -98,47 +97,84 @@ class Keeper:
                 while self._work.is_set():
                     self._work.clear()
                     await self._save()
+                    self._report_condition()
         finally:
-            self._thread.submit(self._store.write, self._take_changes())
+            self._thread.submit(self._prepare_write())
             closed = asyncio.wrap_future(self._thread.submit(self._store.close))
             self._thread.shutdown(wait=False)
             await asyncio.wait([closed], timeout=5)
 
     async def _save(self) -> None:
-        changes = self._take_changes()
-        saving = asyncio.wrap_future(self._thread.submit(self._store.write, changes))
-        await asyncio.wait([saving], timeout=_SLOW_DISK_S)
-        if not saving.done():
-            self._report("storage", "The disk does not answer. Alerts still work.")
-        self._behind = not await asyncio.shield(saving)
-        if self._behind:
-            self._changes.removed_spans_s[:0] = changes.removed_spans_s[-8:]
-            self._changes.delivered |= {key for key in changes.delivered if key.startswith("alert")}
-        self._report_condition()
+        if not self._store.is_open:
+            trouble = self._store.trouble
+            if (stored := await self._on_thread(self._store.open)) is None:
+                self._changes = Changes()  # the whole outbox is written once it opens
+                return
+            self._store.trouble = trouble  # until a write has worked
+            self._take_in(stored, None)
+            self._changes.documents = dict(self._documents)
+            self._changes.replaces_waiting = True
+        await self._on_thread(self._prepare_write())
 
-    def _take_changes(self) -> Changes:
-        changes, self._changes = self._changes, Changes()
-        self._documents["alerts"] = changes.documents["alerts"] = self._core._alert_memory()
-        learned_until_s = self._core_learned_until_s()
-        if self._core._learner and (self._behind or learned_until_s != self._learned_until_s):
-            changes.adaptation, self._learned_until_s = self._core._learner.save(), learned_until_s
-        if self._behind:
-            changes.rows, changes.documents = list(rows_of(self._core.past)), dict(self._documents)
+    async def _on_thread(self, work: Callable[[], _Result]) -> _Result:
+        working = asyncio.wrap_future(self._thread.submit(work))
+        await asyncio.wait([working], timeout=_SLOW_DISK_S)
+        if not working.done():
+            self._owner.report("storage", "The disk does not answer. Alerts still work.")
+        return await asyncio.shield(working)
+
+    def _take_in(self, stored: Stored, alerts: Mapping[str, Any] | None) -> None:
+        """After a start on a full disk the first read comes late, when its alerts are old."""
+        self._on_disk = Snapshot(stored.past, alerts, stored.adaptation)
+        if self._has_read:
+            return
+        self._has_read, damaged = True, stored.damaged
+        if not self._outbox.restore(stored.outbox) and "a waiting message" not in damaged:
+            damaged.append("a waiting message")
+        elapsed_s = self._clock.elapsed_since(stored.documents.get("clock"))
+        self._owner.send(self._core.restore(self._on_disk, self._owner.now_s(), elapsed_s))
+        if damaged:
+            self._changes.replaces_waiting = True
+            text = f"Part of the database was damaged, and is dropped: {', '.join(damaged)}."
+            self._owner.report("corrupt_database", f"{text} Alerts still work.")
+
+    def _prepare_write(self) -> Callable[[], None]:
+        """Takes what is to be saved now, and gives the slow part for the thread."""
+        snapshot = self._core.snapshot(self._owner.now_s())
+        changes, self._changes, is_redated = self._changes, Changes(), self._is_redated
+        self._is_redated = False
+        changes.documents |= {"alerts": snapshot.alerts, "clock": self._clock.mark()}
+        if changes.replaces_waiting:
             changes.waiting = {_key(m): m for m in self._outbox if m["type"] in _KEPT_TYPES}
-        return changes
 
-    def _core_learned_until_s(self) -> float | None:
-        return self._core._learner.learned_until_s if self._core._learner else None
+        def write() -> None:
+            past, on_disk = snapshot.past, self._on_disk
+            changes.rows = rows_missing(past, on_disk.past)
+            changes.removed_rows = rows_missing(on_disk.past, past)
+            if not is_redated:
+                changes.removed_rows = _spare_the_future(changes.removed_rows, past)
+            if snapshot.adaptation != on_disk.adaptation:
+                changes.adaptation = snapshot.adaptation
+            if self._store.write(changes):
+                self._on_disk = snapshot
+            else:
+                self._is_redated |= is_redated
+
+        return write
 
     def _report_condition(self) -> None:
-        self._report("storage", self._store.trouble)
+        self._owner.report("storage", self._store.trouble)
         if self._store.loss:
-            self._report("corrupt_database", self._store.loss)
+            self._owner.report("corrupt_database", self._store.loss)
             self._store.loss = None
 
-    def _wake(self) -> None:
-        self.idle.clear()
-        self._work.set()
+
+def _spare_the_future(removed: list[Row], past: Past) -> list[Row]:
+    """The core forgets what a clock that went back has put in the future. The disk must not."""
+    newest_s = max(past.glucose_mgdl.times_s[-1:], default=-math.inf) + SAME_READING_S
+    if any(series == 0 and time_s > newest_s for series, time_s, _ in removed):
+        return [row for row in removed if row[1] <= newest_s]
+    return removed
 
 
 def _key(message: Message) -> str:

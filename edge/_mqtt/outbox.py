@@ -3,16 +3,22 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, count, islice
+from operator import itemgetter
+from types import UnionType
 
 from edge.core import Message, format_time, parse_time
 from edge.core._alerts.texts import duration
-from edge.core._intake import FRESH_S
+from edge.core._devices import FRESH_S
 
 LATE_S = 120
 _MOST_ALERTS = 2000
 _MOST_OTHERS = 25_000  # a one-minute sensor's whole two weeks
 _BATCH = 20
-_ONLY_NEWEST_COUNTS = ("forecast", "state")
+_ONLY_NEWEST_COUNTS = ("forecast", "state", "heartbeat")
+_NEEDED_FIELDS: dict[str, dict[str, type | UnionType]] = {
+    "alert": {"id": str, "kind": str, "cause": str | None, "state": str, "text": str},
+    "reading": {"mgdl": int | float},
+}
 
 
 class Outbox:
@@ -23,7 +29,8 @@ class Outbox:
         self._others: dict[int, Message] = {}
         self._newest_of: dict[str, int] = {}
         self._numbers = count(1)
-        self._inherited = 0
+        self._restored: set[int] = set()
+        self._ended_at: dict[tuple[str, str | None], int] = {}
 
     def __len__(self) -> int:
         return len(self._alerts) + len(self._others)
@@ -31,58 +38,77 @@ class Outbox:
     def __iter__(self) -> Iterator[Message]:
         return chain(self._alerts.values(), self._others.values())
 
-    def add(self, message: Message) -> None:
+    def add(self, message: Message) -> int:
         number, kind = next(self._numbers), message["type"]
         if kind in _ONLY_NEWEST_COUNTS:
             self._others.pop(self._newest_of.get(kind, 0), None)
             self._newest_of[kind] = number
+        if kind == "alert" and message["state"] == "cleared":
+            self._ended_at[message["kind"], message["cause"]] = number
         queue, most = (
             (self._alerts, _MOST_ALERTS) if kind == "alert" else (self._others, _MOST_OTHERS)
         )
         queue[number] = message
         if len(queue) > most:
             del queue[next(iter(queue))]
+        return number
 
-    def restore(self, messages: Iterable[Message]) -> None:
-        """What an earlier run left. One damaged message must not block those behind it."""
+    def restore(self, messages: Iterable[Message]) -> bool:
+        """What an earlier run left. False if one was damaged; it does not block the rest."""
+        is_whole = True
         for message in messages:
-            with suppress(KeyError, TypeError, ValueError):
-                as_of(message, 0)
-                self.add(message)
-        self._inherited = next(self._numbers)
+            if _is_sound(message):
+                self._restored.add(self.add(message))
+            else:
+                is_whole = False
+        return is_whole
 
     def shift_time(self, by_s: float) -> None:
         """After a clock jump, this run's waiting alerts keep their true age, and their ids."""
-        for number, alert in self._alerts.items():
-            if number < self._inherited:
-                continue
-            times = {key: format_time(parse_time(alert[key]) + by_s) for key in ("time", "since")}
-            self._alerts[number] = alert | times
+        for number in self._alerts.keys() - self._restored:
+            alert = self._alerts[number]
+            self._alerts[number] = alert | {"time": format_time(parse_time(alert["time"]) + by_s)}
 
-    def next_batch(self) -> list[tuple[int, Message]]:
-        """In order, except that no alert waits behind a long backfill."""
+    def next_batch(self, now_s: float) -> dict[int, Message | None]:
+        """Each as it should go out now, if at all: old news must not read as the present.
+
+        They are in order, except that no alert waits behind a long backfill.
+        """
         firsts = (islice(queue.items(), _BATCH) for queue in (self._alerts, self._others))
-        return sorted((entry for first in firsts for entry in first), key=lambda entry: entry[0])
+        entries = sorted(chain(*firsts), key=itemgetter(0))
+        return {number: self._as_of(number, message, now_s) for number, message in entries}
 
-    def remove(self, numbers: Iterable[int]) -> None:
+    def remove(self, numbers: Iterable[int]) -> list[Message]:
+        """Gives them back as they were added."""
+        removed = []
         for number in numbers:
-            self._alerts.pop(number, None)
-            self._others.pop(number, None)
+            self._restored.discard(number)
+            removed.append(self._alerts.pop(number, None) or self._others.pop(number, None))
+        return list(filter(None, removed))
 
     def has_alerts(self) -> bool:
         return bool(self._alerts)
 
+    def _as_of(self, number: int, message: Message, now_s: float) -> Message | None:
+        age_s, kind = now_s - parse_time(message["time"]), message["type"]
+        # An earlier run's clock may have been another, so its dates prove no message fresh.
+        is_restored = number in self._restored
+        if kind == "alert":
+            is_over = number < self._ended_at.get((message["kind"], message["cause"]), 0)
+            if is_restored or is_over or abs(age_s) > LATE_S:
+                ago = f"{duration(age_s).capitalize()} ago" if age_s > LATE_S else "Earlier"
+                text = f"{ago}, delivered late: {message['text']}"
+                return message | {"late": True, "severity": "info", "text": text}
+        elif kind == "reading" and (is_restored or age_s > FRESH_S):
+            return message | {"backfill": True}
+        elif kind != "state" and age_s > FRESH_S:
+            return None
+        return message
 
-def as_of(message: Message, now_s: float) -> Message | None:
-    """The message as it should go out now, if at all. Old news must not read as the present."""
-    age_s = now_s - parse_time(message["time"])
-    if message["type"] == "alert" and abs(age_s) > LATE_S:
-        ago = f"{duration(age_s).capitalize()} ago" if age_s > 0 else "Earlier"
-        return message | {
-            "late": True,
-            "severity": "info",
-            "text": f"{ago}, delivered late: {message['text']}",
-        }
-    if message["type"] == "reading" and age_s > FRESH_S:
-        return message | {"backfill": True}
-    return None if message["type"] in ("forecast", "response") and age_s > FRESH_S else message
+
+def _is_sound(message: Message) -> bool:
+    with suppress(KeyError, TypeError, ValueError, OverflowError):
+        parse_time(message["time"])
+        fields = _NEEDED_FIELDS[message["type"]]
+        return all(isinstance(message[name], wanted) for name, wanted in fields.items())
+    return False

@@ -4,9 +4,11 @@ import asyncio
 import json
 import logging
 import socket
+import time
 import zlib
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Protocol
 
 from edge.core import Message
@@ -15,7 +17,7 @@ from firmware_bridge import GlucastError
 from .broker import Broker
 from .connection import Connection, Packet, RefusedError, connect
 from .home_assistant import HomeAssistant
-from .outbox import Outbox, as_of
+from .outbox import Outbox
 from .topics import OFFLINE, ONLINE, Topics
 
 _log = logging.getLogger(__name__)
@@ -24,6 +26,9 @@ _FIRST_RETRY_S = 0.25
 _LONGEST_RETRY_S = 10.0
 _FAREWELL_S = 2.0
 _MOST_DISCOVERY_FAILURES = 2
+_SHORT_CONNECTION_S = 5.0
+_MOST_SHORT_CONNECTIONS = 8
+_MACHINE_ID = Path("/etc/machine-id")
 
 
 class Client(Protocol):
@@ -32,7 +37,8 @@ class Client(Protocol):
     def now_s(self) -> float: ...
     def on_connected(self) -> None: ...
     def on_packet(self, packet: Packet) -> None: ...
-    def on_delivered(self, messages: Sequence[Message], backlog_ended: bool) -> None: ...
+    def on_delivered(self, taken: Sequence[Message], sent: Sequence[Message]) -> None: ...
+    def on_name_clash(self) -> None: ...
 
 
 class Publisher:
@@ -43,19 +49,17 @@ class Publisher:
         outbox: Outbox,
         client: Client,
         home_assistant: HomeAssistant | None,
+        database: Path,
     ) -> None:
         self._broker = broker
         self._topics = topics
         self._outbox = outbox
         self._client = client
         self._home_assistant = home_assistant
-        self._in_backlog = False
         self._discovery_failures = 0
-        # With a steady id the broker drops our dead connection when we return. Without one, its
-        # will would say `offline` after we had said `online`.
-        self._client_id = (
-            f"glucast{zlib.crc32(f'{socket.gethostname()}/{topics.name}'.encode()):08x}"
-        )
+        self._client_id = _client_id(database)
+        self._short_connections = 0
+        self._is_taken_for_offline = False
         self._work = asyncio.Event()
         self.connected = self._was_idle = False
         self.idle = asyncio.Event()
@@ -67,18 +71,18 @@ class Publisher:
 
     async def run(self) -> None:
         """Until cancelled, which says `offline` on the way out."""
-        retry_s, last_problem = _FIRST_RETRY_S, ""
+        retry_s, last_problem, connected_s = _FIRST_RETRY_S, "", 0.0
         while True:
             try:
                 async with connect(
                     self._broker,
-                    self._client.on_packet,
+                    self._on_packet,
                     self._availability(OFFLINE),
                     self._client_id,
                 ) as connection:
                     await self._introduce(connection)
                     _log.info("Connected to the broker at %s", self._broker)
-                    self.connected = True
+                    self.connected, connected_s = True, time.monotonic()
                     self._client.on_connected()
                     await self._serve(connection)
             except Exception as error:  # nothing may end the loop that delivers alerts
@@ -88,6 +92,7 @@ class Publisher:
                 last_problem = str(error)
             if self._was_idle:  # else the connection fails on something, so keep backing off
                 retry_s = _FIRST_RETRY_S
+                self._note_connection(time.monotonic() - connected_s)
             self.connected = self._was_idle = False
             self.idle.clear()
             await asyncio.sleep(retry_s)
@@ -95,7 +100,7 @@ class Publisher:
 
     async def _introduce(self, connection: Connection) -> None:
         """Alerts matter more than commands or discovery, so neither may stand in their way."""
-        topics = [self._topics.of("command/+")]
+        topics = [self._topics.of(leaf) for leaf in ("command/+", "heartbeat", "availability")]
         if self._home_assistant:
             topics.append(self._home_assistant.birth_topic)
         try:
@@ -119,6 +124,11 @@ class Publisher:
                 self._work.clear()
                 while len(self._outbox):
                     await self._send_batch(connection)
+                if self._is_taken_for_offline:
+                    self._is_taken_for_offline = False
+                    await connection.publish([self._availability(ONLINE)])
+                    self._client.on_connected()
+                    continue
                 self._was_idle = True
                 self.idle.set()
                 await self._work.wait()
@@ -134,14 +144,24 @@ class Publisher:
                 lost.exception()
 
     async def _send_batch(self, connection: Connection) -> None:
-        entries, now_s = self._outbox.next_batch(), self._client.now_s()
-        messages = [current for _, message in entries if (current := as_of(message, now_s))]
-        await connection.publish(self._packet(message) for message in messages)
-        self._outbox.remove(number for number, _ in entries)
-        self._in_backlog |= any(message.get("late") for message in messages)
-        backlog_ended = self._in_backlog and not self._outbox.has_alerts()
-        self._in_backlog &= not backlog_ended
-        self._client.on_delivered([message for _, message in entries], backlog_ended)
+        batch = self._outbox.next_batch(self._client.now_s())
+        sent = list(filter(None, batch.values()))
+        await connection.publish(map(self._packet, sent))
+        self._client.on_delivered(self._outbox.remove(batch), sent)
+
+    def _on_packet(self, packet: Packet) -> None:
+        if packet.topic != self._topics.of("availability"):
+            self._client.on_packet(packet)
+        elif self.connected and not packet.retain and packet.payload == OFFLINE.encode():
+            self._is_taken_for_offline = True  # the will of another connection with our name
+            self.wake()
+
+    def _note_connection(self, lasted_s: float) -> None:
+        """A broker closes a connection when another comes with its id, as from a cloned card."""
+        is_short = lasted_s < _SHORT_CONNECTION_S
+        self._short_connections = self._short_connections + 1 if is_short else 0
+        if self._short_connections >= _MOST_SHORT_CONNECTIONS:
+            self._client.on_name_clash()
 
     def _packet(self, message: Message) -> Packet:
         kind = message["type"]
@@ -150,3 +170,15 @@ class Publisher:
 
     def _availability(self, word: str) -> Packet:
         return Packet(self._topics.of("availability"), word.encode(), retain=True)
+
+
+def _client_id(database: Path) -> str:
+    """The same at every start, and different for every daemon.
+
+    With a steady id the broker drops our dead connection when we return. Without one, its will
+    would say `offline` after we had said `online`.
+    """
+    machine = socket.gethostname().encode()
+    with suppress(OSError):
+        machine += _MACHINE_ID.read_bytes()
+    return f"glucast{zlib.crc32(machine + bytes(database.absolute())):08x}"

@@ -7,6 +7,7 @@ from firmware_bridge import GlucastError
 ROOT = "glucast"
 DEFAULT_NAME = "home"
 ONLINE, OFFLINE = "online", "offline"
+HEARTBEAT_S = 30
 
 _LONGEST_NAME = 64
 

@@ -6,9 +6,12 @@ import os
 import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from edge.core import DAY_S, Message, Past, Series
 from edge.core._history import HISTORY_DAYS
@@ -18,6 +21,7 @@ SERIES = ("glucose_mgdl", "bolus_u", "carbs_g", "basal_u_per_h")
 
 _MOST_WAITING_ALERTS = 2000
 _MOST_WAITING_READINGS = 25_000
+_DOCUMENTS = {b"alerts": "the standing alerts", b"cursor": "the source's position"}
 _TABLES = """
     CREATE TABLE history (
         series INTEGER, time_s REAL, value REAL, PRIMARY KEY (series, time_s, value)
@@ -41,18 +45,22 @@ class Stored:
     documents: dict[str, Any] = field(default_factory=dict)
     adaptation: bytes | None = None
     outbox: list[Message] = field(default_factory=list)
+    damaged: list[str] = field(default_factory=list)
+    """Names, for people, the parts that could not be read."""
 
 
 @dataclass
 class Changes:
     """Written as one transaction, so a cursor is never ahead of its readings."""
 
-    removed_spans_s: list[tuple[float, float]] = field(default_factory=list)
+    removed_rows: list[Row] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
     documents: dict[str, Any] = field(default_factory=dict)
     adaptation: bytes | None = None
     waiting: dict[str, Message] = field(default_factory=dict)
     delivered: set[str] = field(default_factory=set)
+    replaces_waiting: bool = False
+    """Whether `waiting` is the whole outbox, and not what is new in it."""
     durable: bool = False
     """Whether to wait for the card. A reading lost to a power cut is only fetched again."""
 
@@ -66,17 +74,34 @@ def is_corruption(error: Exception) -> bool:
 
 
 def read_all(db: sqlite3.Connection) -> Stored:
-    query = "SELECT time_s, value FROM history WHERE series = ?"
-    glucose, bolus, carbs, basal = (Series.from_pairs(db.execute(query, (i,))) for i in range(4))
-    adaptation = db.execute("SELECT content FROM adaptation").fetchone()
-    documents = db.execute("SELECT name, content FROM documents")
-    messages = db.execute("SELECT message FROM outbox ORDER BY rowid")
-    return Stored(
-        Past(glucose, bolus, carbs, basal),
-        {name: json.loads(content) for name, content in documents},
-        adaptation[0] if adaptation else None,
-        [json.loads(message) for (message,) in messages],
-    )
+    """A row that cannot be read is left out alone."""
+    stored = Stored()
+
+    def parsed(content: object, part: str) -> Any:
+        with suppress(ValueError, RecursionError):
+            if isinstance(content, bytes) and isinstance(found := json.loads(content), dict):
+                return found
+        stored.damaged += [part] * (part not in stored.damaged)
+        return None
+
+    # Text comes as bytes, or one bad byte would fail the whole query.
+    db.text_factory = bytes
+    try:
+        # The core reports a value that is not a number, as it does an impossible one.
+        query = "SELECT CAST(time_s AS REAL), iif(typeof(value) = 'real', value, -1) FROM history"
+        series = (db.execute(f"{query} WHERE series = ?", (i,)) for i in range(len(SERIES)))
+        glucose, bolus, carbs, basal = map(Series.from_pairs, series)
+        stored.past = Past(glucose, bolus, carbs, basal)
+        for (content,) in db.execute("SELECT CAST(content AS BLOB) FROM adaptation"):
+            stored.adaptation = content
+        for name, content in db.execute("SELECT CAST(name AS TEXT), content FROM documents"):
+            if document := parsed(content, _DOCUMENTS.get(name, "a note")):
+                stored.documents[name.decode(errors="replace")] = document
+        messages = db.execute("SELECT message FROM outbox ORDER BY rowid")
+        stored.outbox = list(filter(None, (parsed(m, "a waiting message") for (m,) in messages)))
+    finally:
+        db.text_factory = str
+    return stored
 
 
 def rows_of(past: Past) -> Iterator[Row]:
@@ -84,6 +109,18 @@ def rows_of(past: Past) -> Iterator[Row]:
         series = getattr(past, name)
         for time_s, value in zip(series.times_s.tolist(), series.values.tolist(), strict=True):
             yield index, time_s, value
+
+
+def rows_missing(past: Past, other: Past) -> list[Row]:
+    """The rows of `past` that `other` does not have."""
+    rows = []
+    for index, name in enumerate(SERIES):
+        ours, theirs = (getattr(each, name) for each in (past, other))
+        # As complex numbers, a time and its value are compared as one.
+        pairs = ours.times_s + 1j * ours.values
+        missing = pairs[~np.isin(pairs, theirs.times_s + 1j * theirs.values)]
+        rows += [(index, pair.real, pair.imag) for pair in missing.tolist()]
+    return rows
 
 
 class Database:
@@ -111,7 +148,8 @@ class Database:
         with db:
             db.execute("BEGIN IMMEDIATE")
             db.executemany(
-                "DELETE FROM history WHERE time_s BETWEEN ? AND ?", changes.removed_spans_s
+                "DELETE FROM history WHERE series = ? AND time_s = ? AND value = ?",
+                changes.removed_rows,
             )
             db.executemany("INSERT OR IGNORE INTO history VALUES (?, ?, ?)", changes.rows)
             self._prune(changes.rows)
@@ -124,6 +162,8 @@ class Database:
             db.executemany(
                 "DELETE FROM outbox WHERE key = ?", [(key,) for key in changes.delivered]
             )
+            if changes.replaces_waiting:
+                db.execute("DELETE FROM outbox")
             self._queue(changes.waiting.items())
 
     def _prepare(self) -> None:
@@ -158,7 +198,7 @@ class Database:
 
     def _queue(self, messages: Iterable[tuple[str, Message]]) -> None:
         rows = [(message["type"], key, json.dumps(message)) for key, message in messages]
-        self._db.executemany("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", rows)
+        self._db.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?)", rows)
         for kind, most in (("alert", _MOST_WAITING_ALERTS), ("reading", _MOST_WAITING_READINGS)):
             if any(row[0] == kind for row in rows):
                 self._db.execute(

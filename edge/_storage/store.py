@@ -24,8 +24,12 @@ class Store:
         self.loss: str | None = None
         """Set when a corrupt file was put aside; the reader clears it."""
 
-    def open(self) -> Stored:
-        """What was stored, or nothing if it cannot be had."""
+    @property
+    def is_open(self) -> bool:
+        return self._database is not None
+
+    def open(self) -> Stored | None:
+        """What was stored, or None if it cannot be had."""
         for _ in range(2):  # the second time with a new file
             try:
                 make_folder(self._path)
@@ -37,12 +41,10 @@ class Store:
             else:
                 self.trouble = None
                 return stored
-        return Stored()
+        return None
 
     def write(self, changes: Changes) -> bool:
-        """After a failure, the next changes must hold everything, since these are dropped."""
-        if self._database is None:
-            self.open()
+        """A failure drops the changes and closes the store, to be opened again."""
         if self._database is None:
             return False
         try:

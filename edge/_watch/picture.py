@@ -51,7 +51,7 @@ class Picture:
                     self._add_reading(reading)
                 self.forecast = message["forecast"] or self.forecast
             case "response" if message["command"] == "snooze":
-                self.notice = message.get("error", "")
+                self.notice = message.get("error") or message.get("note", "")
 
     def _add_reading(self, message: Message) -> float:
         time_s = parse_time(message["time"])

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from edge.core import Message, parse_time
 from edge.core._alerts.texts import duration
-from edge.core._intake import FRESH_S
+from edge.core._devices import FRESH_S
 
 from .chart import ASCII, UNICODE, chart, clock
 from .picture import Picture

@@ -5,6 +5,7 @@ from ._messages import Message
 from ._model import Model, ModelSpec, Scaling
 from ._series import DAY_S, HORIZON_STEPS, HOUR_S, STEP_MIN, STEP_S, Floats, Past, Series
 from ._settings import Sensitivity, Settings
+from ._snapshot import Snapshot
 from ._time import format_time, parse_time
 from ._units import MGDL_PER_MMOL, Unit
 
@@ -25,6 +26,7 @@ __all__ = [
     "Sensitivity",
     "Series",
     "Settings",
+    "Snapshot",
     "Unit",
     "format_time",
     "parse_time",

@@ -1,32 +1,25 @@
 """The core: readings and the time go in, messages come out."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
 from firmware_bridge import GlucastError, Reading, SourceStatus, Treatment
 
-from ._alerts import watchkeeping
-from ._alerts.board import AlertBoard
-from ._alerts.expected import ExpectedAlerts
-from ._alerts.kinds import KINDS, WATCH_KINDS
-from ._alerts.measured import MeasuredAlerts
-from ._alerts.texts import duration
+from ._alerts.kinds import KINDS
+from ._alerts.rules import Alerts
+from ._alerts.watchkeeping import set_sensor_problems
+from ._clock import Clock
+from ._devices import ALLOWED_SKEW_S, FRESH_S, Devices, LastWord
 from ._forecaster import Forecast, Forecaster
 from ._history import History
-from ._intake import ALLOWED_SKEW_S, FRESH_S, Intake
+from ._intake import Arrival, Intake
 from ._learner import Learner
 from ._messages import Message, forecast_message, message, reading_message
 from ._model import Model
-from ._series import Past
+from ._series import DAY_S, STEP_S, Past
 from ._settings import Settings
-
-_MEASURED_LOWS = ("urgent_low", "low")
-# A low repeats between readings too, but late enough for a punctual reading to come first.
-_READING_GRACE_S = 60
-# After a long time switched off, the source gets this long to deliver before `no_data` sounds.
-_START_UP_GRACE_S = 120
+from ._snapshot import Snapshot, SnapshotReader, write_alerts
 
 
 class Core:
@@ -34,21 +27,27 @@ class Core:
 
     It has no clock: every call takes the time. Call `tick` when `next_tick_s` comes.
     Without a model it still raises every measured alert.
+
+    An alert counts as delivered once it is returned. With `confirms_delivery`, it counts only
+    once it is passed to `report_delivery`.
     """
 
-    def __init__(self, settings: Settings, model: Model | None, now_s: float) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        model: Model | None,
+        now_s: float,
+        *,
+        confirms_delivery: bool = False,
+    ) -> None:
         self._settings = settings
+        clock = self._clock = Clock(now_s)
         self._history = History(settings.profile)
-        self._intake = Intake(self._history, settings.low_mgdl)
+        self._devices = Devices(clock, self._history, settings.low_mgdl)
+        self._intake = Intake(clock, self._history, self._devices, settings.low_mgdl)
         self._forecaster = Forecaster(model, settings) if model else None
-        self._board = AlertBoard()
-        self._measured = MeasuredAlerts(settings, self._board)
-        self._expected = ExpectedAlerts(settings, self._board)
-        self._now_s = now_s
-        self._started_s = self._silent_since_s = now_s
-        self._judged: Reading | None = None  # dated when it was last known to be true
-        # From an earlier run. After a power cut the clock may make it look fresh, so it never is.
-        self._inherited: Reading | None = None
+        self._alerts = Alerts(settings, clock, self._devices, confirms_delivery=confirms_delivery)
+        self._board = self._alerts.board
         self._no_forecast_reason: str | None = "waiting for a reading" if model else "no model"
         self._source: dict[str, Any] | None = None
         self._last_state: dict[str, Any] | None = None
@@ -56,71 +55,80 @@ class Core:
     @property
     def past(self) -> Past:
         """All that the core remembers; valid until the next call."""
-        return self._history.past()
+        return self._history.until(self._clock.wall_s)
 
     def receive(
         self, readings: Iterable[Reading], now_s: float, treatments: Iterable[Treatment] = ()
     ) -> list[Message]:
-        """Take in what arrived together. Only the newest reading can alert, and only if fresh."""
+        """Take in what arrived together. Alerts go by the last word of each device."""
+        self._advance(now_s)
         for treatment in treatments:
-            if treatment.time_s <= now_s + ALLOWED_SKEW_S:
+            if -math.inf < treatment.time_s <= now_s + DAY_S:
                 self._history.add_treatment(treatment)
                 self._past_changed(treatment.time_s)
-        arrival = self._intake.take(readings, now_s)
-        messages = [reading_message(r, backfill=r is not arrival.present) for r in arrival.added]
+        arrival = self._intake.take(readings)
         if arrival.added:
             self._past_changed(arrival.added[0].time_s)
-        if arrival.ahead_s is not None:
-            messages += self._report_skew(arrival.ahead_s, now_s)
-        if (reading := arrival.to_judge) is None:
-            return messages + self.tick(now_s)
-        # By arrival: a slow sensor behind a slow phone is late every time, but is not silent.
-        self._judged, self._silent_since_s, self._inherited = reading, now_s, None
-        cleared = self._board.clear("no_data", "Readings are back.", now_s)
-        cleared += self._measured.judge(reading, now_s)
-        forecast = None
-        if arrival.present and self._forecaster:
-            forecast = self._forecast(self._forecaster, messages, now_s)
-        cleared += self._expected.judge(reading, forecast, now_s)
-        return messages + cleared + self._finish(KINDS, now_s)
+        self._clock.was_slow_by(arrival.ahead_s)
+        messages, cleared = self._reading_messages(arrival), self._alerts.judge(arrival)
+        if arrival.present:
+            forecast = self._forecast(messages)
+            word = LastWord.arriving(arrival.present, self._clock)
+            cleared += self._alerts.expected.judge(word, forecast)
+        elif arrival.words and now_s - self._history.newest_time_s > STEP_S + ALLOWED_SKEW_S:
+            cleared += self._go_without_forecast(arrival)
+        with_reading = bool(arrival.words or arrival.present)
+        return messages + cleared + self._finish(with_reading=with_reading)
 
     def tick(self, now_s: float) -> list[Message]:
         """Whatever is due through the passing of time alone."""
-        lows_due = self._low_repeat_s() <= now_s and self._is_fresh(now_s)
-        return self._finish(WATCH_KINDS + _MEASURED_LOWS if lows_due else WATCH_KINDS, now_s)
+        self._advance(now_s)
+        return self._finish()
 
     def next_tick_s(self) -> float:
         """When `tick` next has something to do, unless a reading comes first."""
-        moments_s = [self._board.next_due_s(WATCH_KINDS), self._board.next_expiry_s()]
-        if not self._board.stands("no_data"):
-            moments_s.append(self._no_data_s())
-        if self._is_fresh(low_repeat_s := max(self._low_repeat_s(), self._now_s)):
-            moments_s.append(low_repeat_s)
-        return max(min(moments_s), self._now_s)
+        return self._clock.wall_s + self._alerts.wait_s()
 
     def snooze(self, kind: str | None, minutes: float, now_s: float) -> tuple[str, float]:
-        """Silence one kind, by default the worst one sounding; 0 minutes ends a snooze.
+        """Silence one kind, by default the worst one sounding.
+
+        0 minutes ends a snooze, and by default all of them. A low or its warning can be snoozed
+        only while it stands: otherwise the snooze ends at once.
 
         Returns the kind and the snooze's end. The next `tick` publishes it.
         """
-        self._board.expire_snoozes(now_s)
-        kind = self._board.sounding_kind() if kind is None else kind
+        self._advance(now_s)
+        board = self._board
+        if kind is None and minutes == 0 and board.snoozes:
+            kind = next(kind for kind in KINDS if kind in board.snoozes)
+            board.snoozes.clear()
+        kind = board.sounding_kind() if kind is None else kind
         if kind is None:
             raise GlucastError("No alert is sounding. Name a kind to snooze it in advance.")
-        return kind, self._board.snooze(kind, minutes, now_s)
+        return kind, board.snooze(kind, minutes)
 
     def report_source(self, status: SourceStatus, now_s: float) -> list[Message]:
         """The source's condition. A broken link says nothing new about the sensor's problems."""
+        self._advance(now_s)
         self._source = {"connected": status.connected, "detail": status.detail}
+        if status.connected:
+            self._alerts.caught_up()
         cleared = []
         if status.connected or status.problems:
-            cleared = watchkeeping.set_sensor_problems(self._board, status.problems, now_s)
-        return cleared + self.tick(now_s)
+            cleared = set_sensor_problems(self._board, status.problems)
+        return cleared + self._finish()
 
     def report_problem(self, cause: str, text: str | None, now_s: float) -> list[Message]:
         """A part of Glucast is failing, or with None works again."""
-        cleared = watchkeeping.set_problem(self._board, "degraded", cause, text, now_s)
-        return cleared + self.tick(now_s)
+        self._advance(now_s)
+        return self._alerts.set_degraded(cause, text) + self._finish()
+
+    def report_delivery(self, alerts: Iterable[Message], now_s: float) -> list[Message]:
+        """These alerts have gone out. One that went as `late` woke nobody, so it sounds again."""
+        self._advance(now_s)
+        for alert in alerts:
+            self._board.note_delivery(alert["id"], in_time=not alert["late"])
+        return self._finish()
 
     def state(self, now_s: float) -> Message:
         """What a late subscriber needs."""
@@ -128,9 +136,9 @@ class Core:
 
     def repeat_standing(self, now_s: float) -> list[Message]:
         """Sound again what still holds, for when the last sounding may not have been heard."""
-        for kind in KINDS:
-            self._board.make_due(kind)
-        return self._finish(KINDS if self._is_fresh(now_s) else WATCH_KINDS, now_s)
+        self._advance(now_s)
+        self._board.make_due(KINDS)
+        return self._finish()
 
     def reset_adaptation(self, now_s: float) -> None:
         if self._learner is None:
@@ -139,59 +147,76 @@ class Core:
 
     def clock_jumped(self, by_s: float) -> None:
         """The clock was set: waits and snoozes keep the length that they had."""
-        self._board.shift_time(by_s)
-        self._now_s += by_s
-        if self._inherited is None:
-            self._silent_since_s += by_s
-        self._started_s += by_s
-        if self._judged:
-            self._judged = replace(self._judged, time_s=self._judged.time_s + by_s)
-        self._intake.clock_moved()
+        self._clock.jumped(by_s)
 
     def redate_history(self, by_s: float) -> None:
-        """The source has found that history lies this far from where the clock now puts it."""
+        """The source has found that history lies this far from where the clock now puts it.
+
+        No reading becomes new by it.
+        """
         self._history.replace(self._history.past().shifted(by_s))
-        self._intake.clock_moved()
+        self._devices.redate(by_s)
+        self._clock.was_slow_by(-by_s)
         self._past_changed(-math.inf)
         if self._learner:
             self._learner.learned_until_s += by_s
 
-    def _remember(
-        self, past: Past, alerts: Mapping[str, Any] | None, learned: bytes | None
-    ) -> None:
-        """Carry on from what an earlier run stored."""
-        self._history.replace(past)
-        if self._learner and learned:
-            self._learner.restore(learned)
-        if alerts:
-            self._board.restore(alerts, self._now_s)
-            self._silent_since_s = min(float(alerts["silent_since_s"]), self._now_s)
-        if (newest := self._history.newest()) and newest.time_s <= self._now_s + ALLOWED_SKEW_S:
-            self._inherited = newest
+    def snapshot(self, now_s: float) -> Snapshot:
+        """A copy of all that `restore` needs."""
+        self._advance(now_s)
+        alerts = write_alerts(self._alerts.save(), self._clock)
+        learned = self._learner.save() if self._learner else None
+        return Snapshot(self._history.past().copy(), alerts, learned)
 
-    def _alert_memory(self) -> dict[str, Any]:
-        return self._board.save() | {"silent_since_s": self._silent_since_s}
+    def restore(
+        self, snapshot: Snapshot, now_s: float, elapsed_s: float | None = None
+    ) -> list[Message]:
+        """Carry on from a snapshot. A damaged part is dropped alone, and `degraded` says so.
+
+        `elapsed_s` is the time since it was taken, by a clock that nobody can set. Without it,
+        every alert is due and every snooze has ended. History is added to what the core has; a
+        part that is None changes nothing.
+        """
+        self._advance(now_s)
+        reader = SnapshotReader(self._clock)
+        self._history.merge(reader.past(snapshot.past))
+        self._past_changed(-math.inf)
+        if self._learner and snapshot.adaptation is not None:
+            with reader.part("what the model had learned"):
+                self._learner.restore(snapshot.adaptation)
+        if snapshot.alerts is not None:
+            state = reader.alerts(snapshot.alerts, elapsed_s)
+            self._alerts.restore(state, reader.downtime_s, reader.least_silence_s)
+        self._devices.recall_from_history()
+        self._alerts.resume(reader.damaged)
+        return self._finish()
 
     @property
     def _learner(self) -> Learner | None:
         return self._forecaster.learner if self._forecaster else None
 
+    def _advance(self, now_s: float) -> None:
+        if not self._clock.advance(now_s):
+            self._board.sound_afresh(*KINDS)
+        self._board.expire_snoozes()
+
     def _past_changed(self, time_s: float) -> None:
         if self._forecaster:
             self._forecaster.features.past_changed(time_s)
 
-    def _report_skew(self, ahead_s: float, now_s: float) -> list[Message]:
-        text = None
-        if ahead_s:
-            text = (
-                f"Readings are dated {duration(ahead_s)} ahead, so this clock or the source's is "
-                "wrong. Measured alerts still work."
-            )
-        return watchkeeping.set_problem(self._board, "degraded", "clock_skew", text, now_s)
+    def _reading_messages(self, arrival: Arrival) -> list[Message]:
+        """Another device's reading is shown as the present only if it is the low that sounds."""
+        shown = [arrival.present]
+        if arrival.second_opinions and (lowest := self._devices.lowest()):
+            is_fresh = self._clock.since(lowest.measured) <= FRESH_S
+            if is_fresh and lowest.reading.mgdl < self._settings.low_mgdl:
+                shown += [r for r in arrival.second_opinions if r.time_s == lowest.reading.time_s]
+        readings = arrival.added + arrival.second_opinions
+        return [reading_message(reading, backfill=reading not in shown) for reading in readings]
 
-    def _forecast(
-        self, forecaster: Forecaster, messages: list[Message], now_s: float
-    ) -> Forecast | None:
+    def _forecast(self, messages: list[Message]) -> Forecast | None:
+        if (forecaster := self._forecaster) is None:
+            return None
         forecast, problem = None, None
         try:
             forecast = forecaster.forecast(self._history.past())
@@ -202,43 +227,24 @@ class Core:
         if forecast:
             messages.append(forecast_message(forecast, forecaster.model.name))
         if forecast or problem:
-            messages += watchkeeping.set_problem(self._board, "degraded", "model", problem, now_s)
+            messages += self._alerts.set_degraded("model", problem)
         return forecast
 
-    def _is_fresh(self, now_s: float) -> bool:
-        return self._judged is not None and now_s - self._judged.time_s <= FRESH_S
+    def _go_without_forecast(self, arrival: Arrival) -> list[Message]:
+        """Readings come, but none that a forecast can start from."""
+        if self._forecaster:
+            reason = "readings are dated ahead" if arrival.ahead_s else "no fresh reading"
+            self._no_forecast_reason = reason
+        return self._alerts.expected.judge(arrival.words[-1], None)
 
-    def _low_repeat_s(self) -> float:
-        return self._board.next_due_s(_MEASURED_LOWS) + _READING_GRACE_S
-
-    def _no_data_s(self) -> float:
-        due_s = self._silent_since_s + 60 * self._settings.no_data_min
-        return max(due_s, self._started_s + _START_UP_GRACE_S)
-
-    def _finish(self, kinds: Iterable[str], now_s: float) -> list[Message]:
-        """Sound what is due of these kinds, and add `state` if it changed."""
-        self._now_s = now_s
-        self._board.expire_snoozes(now_s)
-        standing = self._board.stands("no_data")
-        if self._no_data_is_due(now_s) if standing else now_s >= self._no_data_s():
-            self._hold_no_data(now_s)
-        messages = self._board.sound(kinds, now_s)
-        if any(alert["kind"] == "no_data" for alert in messages):
-            self._hold_no_data(now_s)  # the next repeat is further off
+    def _finish(self, *, with_reading: bool = False) -> list[Message]:
+        """Sound what is due, and add `state` if it changed."""
+        messages = self._alerts.sound(with_reading=with_reading)
         described = self._describe()
         if described != self._last_state:
             self._last_state = described
-            messages.append(message("state", now_s, **described))
+            messages.append(message("state", self._clock.wall_s, **described))
         return messages
-
-    def _no_data_is_due(self, now_s: float) -> bool:
-        return self._board.next_due_s(("no_data",)) <= now_s + _READING_GRACE_S
-
-    def _hold_no_data(self, now_s: float) -> None:
-        silent_s = now_s - self._silent_since_s
-        watchkeeping.hold_no_data(
-            self._board, self._settings, self._judged or self._inherited, silent_s, now_s
-        )
 
     def _adaptation_status(self) -> str:
         if self._learner is None:
@@ -248,10 +254,11 @@ class Core:
     def _describe(self) -> dict[str, Any]:
         settings, stale = self._settings, self._board.stands("no_data")
         reason = "no fresh reading" if stale and self._forecaster else self._no_forecast_reason
+        data = "fresh" if self._alerts.has_had_fresh_reading else "waiting"
         return {
             **self._board.describe(),
             "health": {
-                "data": "stale" if stale else "fresh" if self._judged else "waiting",
+                "data": "stale" if stale else data,
                 "forecasting": reason is None,
                 "no_forecast_reason": reason,
                 "model": self._forecaster.model.name if self._forecaster else None,

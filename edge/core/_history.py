@@ -1,19 +1,22 @@
 """The readings and treatments that the core remembers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
-from firmware_bridge import LOW_MGDL, Reading, Treatment
+from firmware_bridge import LAST_ERROR_CODE, LOW_MGDL, Reading, Treatment
 
 from ._ring_buffer import RingBuffer
-from ._series import Past
+from ._series import DAY_S, Past, Series
 from .features import HABIT_DAYS
 
 HISTORY_DAYS = HABIT_DAYS + 1
 SAME_READING_S = 30
 """A phone and a watch upload one reading seconds apart; real readings are a minute apart."""
 
-_PLAUSIBLE_MGDL = (20, 1000)
+_PLAUSIBLE_MGDL = (LAST_ERROR_CODE + 1, 1000)
+_SAME_DOSE_S = 59  # two uploaders date one dose seconds apart; a pump's own are minutes apart
+_DROP_WITHIN_S = 6 * 60
 _TREND_OVER_S = 15 * 60
 _LONGEST_TREND_S = 21 * 60
 _SHORTEST_TREND_S = 4 * 60
@@ -25,6 +28,15 @@ def as_glucose(mgdl: float) -> float | None:
     return max(round(float(mgdl), 1), LOW_MGDL) if least <= mgdl <= most else None
 
 
+def is_copy(mgdl: float, held_mgdl: float) -> bool:
+    """Uploaders round differently, but a lower value is never a mere copy: it may be a low."""
+    return 0 <= mgdl - held_mgdl <= 1
+
+
+def _pairs(series: Series) -> Iterator[tuple[float, float]]:
+    return zip(series.times_s.tolist(), series.values.tolist(), strict=True)
+
+
 class History:
     """Fixed in size, with room for a one-minute sensor and a closed loop's doses."""
 
@@ -34,17 +46,37 @@ class History:
         self._bolus = RingBuffer(HISTORY_DAYS * 288)
         self._basal = RingBuffer(HISTORY_DAYS * 288)
         self._carbs = RingBuffer(HISTORY_DAYS * 48)
+        self._basal_ends_s: set[float] = set()
+        """The rates in `_basal` that only mark where a temporary one ends."""
 
     def past(self) -> Past:
-        """Valid until the next change."""
+        """With what was logged ahead of its time. Valid until the next change."""
         bolus, carbs, basal = self._bolus.held, self._carbs.held, self._basal.held
         return Past(self._glucose.held, bolus, carbs, basal, self._profile)
+
+    def until(self, time_s: float) -> Past:
+        """Without the treatments whose time has not come."""
+        past = self.past()
+        return replace(past.between(-math.inf, time_s + 1), glucose_mgdl=past.glucose_mgdl)
 
     def replace(self, past: Past) -> None:
         self._glucose.replace(past.glucose_mgdl)
         self._bolus.replace(past.bolus_u)
         self._carbs.replace(past.carbs_g)
         self._basal.replace(past.basal_u_per_h)
+        # Rates are logged as they begin, so one that lies ahead is the end of a temporary one.
+        ahead = self._basal.held.between(self.newest_time_s + SAME_READING_S, math.inf)
+        self._basal_ends_s = set(ahead.times_s[-1:].tolist())
+
+    def merge(self, past: Past) -> None:
+        """Add a stored past to what has arrived since."""
+        arrived = self.past().copy()
+        self.replace(past)
+        for time_s, mgdl in _pairs(arrived.glucose_mgdl):
+            self.add_reading(Reading(time_s, mgdl), rewrites=False)
+        for name in ("bolus_u", "carbs_g", "basal_u_per_h"):
+            for time_s, amount in _pairs(getattr(arrived, name)):
+                self.add_treatment(Treatment(time_s, **{name: amount}))
 
     @property
     def newest_time_s(self) -> float:
@@ -58,26 +90,75 @@ class History:
         if self._glucose.newest_time_s > time_s:
             self.replace(self.past().between(-math.inf, time_s))
 
-    def add_reading(self, time_s: float, mgdl: float) -> bool:
-        """False if it was here already."""
-        if self._glucose.near(time_s, SAME_READING_S):
-            return False
-        self._glucose.insert(time_s, mgdl)
+    def holds(self, reading: Reading) -> bool:
+        near = self._glucose.near(reading.time_s, SAME_READING_S)
+        return any(is_copy(reading.mgdl, held) for held in near)
+
+    def has_near(self, reading: Reading, within_s: float) -> bool:
+        return bool(self._glucose.near(reading.time_s, within_s))
+
+    def count_after(self, time_s: float) -> int:
+        return len(self._glucose.held.between(time_s + SAME_READING_S, math.inf))
+
+    def add_reading(self, reading: Reading, *, rewrites: bool) -> bool:
+        """False if its moment is taken. With `rewrites`, it replaces a higher newest reading."""
+        if near := self._glucose.near(reading.time_s, SAME_READING_S):
+            is_newest = abs(reading.time_s - self.newest_time_s) <= SAME_READING_S
+            if not (rewrites and is_newest and len(near) == 1 and reading.mgdl < near[0]):
+                return False
+            self._glucose.remove(self.newest_time_s)
+        self._glucose.insert(reading.time_s, reading.mgdl)
         return True
 
     def add_treatment(self, treatment: Treatment) -> None:
-        """The same amount at the same second counts once."""
-        for buffer, amount in (
-            (self._bolus, treatment.bolus_u or None),
-            (self._carbs, treatment.carbs_g or None),
-            (self._basal, treatment.basal_u_per_h),
-        ):
-            usable = amount is not None and 0 <= amount < math.inf
-            if amount is not None and usable and amount not in buffer.near(treatment.time_s, 0.5):
+        """The same amount within a minute counts once."""
+        for buffer, amount in ((self._bolus, treatment.bolus_u), (self._carbs, treatment.carbs_g)):
+            if 0 < amount < math.inf and amount not in buffer.near(treatment.time_s, _SAME_DOSE_S):
                 buffer.insert(treatment.time_s, amount)
+        rate, duration_s = treatment.basal_u_per_h, treatment.basal_duration_s
+        if rate is not None and 0 <= rate < math.inf:
+            self._begin_basal(treatment.time_s, rate, duration_s or math.inf)
+        elif duration_s == 0 and (resumed := self._take_basal_end(treatment.time_s)) is not None:
+            self._mark_basal_end(treatment.time_s, resumed)
 
-    def trend_mgdl_per_min(self, time_s: float, mgdl: float) -> float | None:
+    def _begin_basal(self, time_s: float, rate: float, duration_s: float) -> None:
+        """A temporary rate gives way to the one before it; 0 stands for "none is known"."""
+        basal = self._basal
+        before = basal.held.between(time_s - DAY_S, time_s + 0.5)
+        is_repeat = len(before) and before.times_s[-1] >= time_s - _SAME_DOSE_S
+        if is_repeat and before.values[-1] == rate and before.times_s[-1] not in self._basal_ends_s:
+            return
+        resumed = before.values.item(-1) if len(before) else 0.0
+        if (cut_short := self._take_basal_end(time_s)) is not None:
+            resumed = cut_short
+        basal.insert(time_s, rate)
+        followed = len(basal.held.between(time_s + 0.5, time_s + duration_s + 0.5))
+        if 0 < duration_s < math.inf and not followed:
+            self._mark_basal_end(time_s + duration_s, resumed)
+
+    def _take_basal_end(self, time_s: float) -> float | None:
+        """Remove the end of the temporary rate that runs at this time; gives the rate after it."""
+        later = self._basal.held.between(time_s, math.inf)
+        if not len(later) or (end_s := later.times_s.item(0)) not in self._basal_ends_s:
+            return None
+        resumed = later.values.item(0)
+        self._basal.remove(end_s)
+        self._basal_ends_s.remove(end_s)
+        return resumed
+
+    def _mark_basal_end(self, time_s: float, resumed: float) -> None:
+        self._basal.insert(time_s, resumed)
+        self._basal_ends_s = {end_s for end_s in self._basal_ends_s if end_s > time_s - 2 * DAY_S}
+        self._basal_ends_s.add(time_s)
+
+    def drop_mgdl(self, reading: Reading) -> float:
+        """How far glucose fell in the five minutes before a reading, at any sensor's pace."""
+        before = self._glucose.held.between(reading.time_s - _DROP_WITHIN_S, reading.time_s)
+        return max(before.values.tolist(), default=reading.mgdl) - reading.mgdl
+
+    def trend_mgdl_per_min(self, reading: Reading) -> float | None:
         """The slope from about a quarter of an hour before a reading."""
+        time_s, mgdl = reading.time_s, reading.mgdl
         held = self._glucose.held
         index = int(held.times_s.searchsorted(time_s - _TREND_OVER_S - 90))
         for earlier in (index, index - 1):

@@ -1,100 +1,108 @@
-"""Sorts what arrives into history, the present, and readings dated in the future."""
+"""Sorts what arrives: what history keeps, what a forecast starts from, and what alerts go by."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
 from firmware_bridge import Reading
 
+from ._clock import Clock
+from ._devices import ALLOWED_SKEW_S, FRESH_S, NEXT_READING_S, Devices, LastWord
 from ._history import History, as_glucose
 
-FRESH_S = 15 * 60
-ALLOWED_SKEW_S = 5 * 60 + 30
-_SAME_MOMENT_S = 55  # closer than any sensor's own readings
 _FASTEST_TREND_MGDL_PER_MIN = 20
-_TIME = attrgetter("time_s")
+_LONGEST_DEVICE_NAME = 100
 
 
 @dataclass(slots=True)
 class Arrival:
-    added: list[Reading]
+    added: list[Reading] = field(default_factory=list)
+    """What is new in history."""
+    second_opinions: list[Reading] = field(default_factory=list)
+    """From another device than the one that history follows."""
     present: Reading | None = None
     """The newest reading in history, if it is new and fresh. A forecast starts from it."""
-    to_judge: Reading | None = None
-    """What the alerts go by: the present, unless a lower value competes with it."""
-    ahead_s: float | None = None
-    """How far in the future a new reading is dated; 0 once the dates are right again."""
+    words: list[LastWord] = field(default_factory=list)
+    """The last words that are new."""
+    overtaken: list[Reading] = field(default_factory=list)
+    """What led up to them since the last delivery, as after a lost link."""
+    ahead_s: float = 0.0
+    """How far in the future a new reading is dated."""
 
 
 class Intake:
-    def __init__(self, history: History, low_mgdl: float) -> None:
+    """History follows one device at a time: two that disagree would make a zigzag of it."""
+
+    def __init__(self, clock: Clock, history: History, devices: Devices, low_mgdl: float) -> None:
+        self._clock = clock
         self._history = history
+        self._devices = devices
         self._low_mgdl = low_mgdl
-        self._future_time_s = math.nan
-        self._future: Reading | None = None  # it says nothing of its age, so dated by its arrival
-        self._redated = False
+        self._followed: str | None = None
 
-    def clock_moved(self) -> None:
-        """History or the clock was shifted, which may make a stored reading the present."""
-        self._future, self._redated = None, True
+    def take(self, readings: Iterable[Reading]) -> Arrival:
+        arrival, now_s, history = Arrival(), self._clock.wall_s, self._history
+        new: dict[str, list[Reading]] = defaultdict(list)
+        copies: dict[str, list[Reading]] = defaultdict(list)
+        newest_before_s, newest_s = min(history.newest_time_s, now_s), -math.inf
+        for reading in _usable(readings):
+            is_new = not (history.holds(reading) or self._devices.word_like(reading))
+            if reading.time_s <= now_s + ALLOWED_SKEW_S:
+                newest_s = reading.time_s
+                reading = self._file(reading, is_new, arrival)
+            elif is_new:
+                arrival.ahead_s = reading.time_s - now_s
+            (new if is_new else copies)[reading.device].append(reading)
 
-    def take(self, readings: Iterable[Reading], now_s: float) -> Arrival:
-        arrival, copies, future = Arrival([]), [], None
-        for raw in sorted([r for r in readings if math.isfinite(r.time_s)], key=_TIME):
-            if (mgdl := as_glucose(raw.mgdl)) is None:
-                continue
-            if raw.time_s > now_s + ALLOWED_SKEW_S:
-                future = Reading(raw.time_s, mgdl)
-            elif added := self._add(raw, mgdl, now_s):
-                arrival.added.append(added)
-            else:
-                copies.append(Reading(raw.time_s, mgdl))
-        is_new = bool(arrival.added) and arrival.added[-1].time_s == self._history.newest_time_s
-        newest = arrival.added[-1] if is_new else self._history.newest()
-        if newest and not -ALLOWED_SKEW_S <= now_s - newest.time_s <= FRESH_S:
-            newest = None
-        if is_new or self._redated:
-            arrival.present = newest
-        self._redated = False
-        self._note_future(arrival, future, now_s)
-        arrival.to_judge = self._choose(arrival, newest, copies, now_s)
+        for name in dict.fromkeys([*new, *copies]):
+            if word := self._devices.hear(name, new[name], copies[name], newest_s):
+                arrival.words.append(word)
+        if arrival.added:
+            last = arrival.added[-1]
+            if last.time_s == history.newest_time_s and now_s - last.time_s <= FRESH_S:
+                arrival.present = last
+            if arrival.present or len(arrival.added) > 1:
+                arrival.overtaken = self._overtaken(arrival, newest_before_s)
         return arrival
 
-    def _add(self, raw: Reading, mgdl: float, now_s: float) -> Reading | None:
-        # History from before the clock went back would stay "newest", and silence every alert.
-        self._history.forget_after(now_s + 2 * ALLOWED_SKEW_S)
-        if not self._history.add_reading(raw.time_s, mgdl):
-            return None
-        trend = raw.trend_mgdl_per_min
-        if trend is None or not abs(trend) <= _FASTEST_TREND_MGDL_PER_MIN:
-            trend = self._history.trend_mgdl_per_min(raw.time_s, mgdl)
-        return Reading(raw.time_s, mgdl, trend)
+    def _file(self, reading: Reading, is_new: bool, arrival: Arrival) -> Reading:
+        """Put it in history if it belongs there. Gives it back with its trend."""
+        history = self._history
+        if is_new:  # history from before the clock went back would stay "newest" for hours
+            history.forget_after(self._clock.wall_s + 2 * ALLOWED_SKEW_S)
+        is_newest = reading.time_s > history.newest_time_s
+        followed = arrival.added[-1].device if arrival.added else self._followed
+        if followed not in (None, reading.device) and history.has_near(reading, NEXT_READING_S):
+            arrival.second_opinions += [reading] * is_new
+            return reading
+        if not history.add_reading(reading, rewrites=is_new and reading.mgdl < self._low_mgdl):
+            return reading
+        if is_newest:
+            self._followed = reading.device
+        if reading.trend_mgdl_per_min is None:
+            reading = replace(reading, trend_mgdl_per_min=history.trend_mgdl_per_min(reading))
+        arrival.added.append(reading)
+        return reading
 
-    def _note_future(self, arrival: Arrival, future: Reading | None, now_s: float) -> None:
-        if future and future.time_s != self._future_time_s:
-            self._future_time_s, self._future = future.time_s, Reading(now_s, future.mgdl)
-            arrival.ahead_s = future.time_s - now_s
-        elif self._future and now_s - self._future.time_s > FRESH_S:
-            self._future = None
-        if arrival.present and self._future is None:
-            arrival.ahead_s = 0
+    def _overtaken(self, arrival: Arrival, after_s: float) -> list[Reading]:
+        """One device's recovery says nothing of another's low, so it counts only without one."""
+        last = arrival.added[-1]
+        word = next((w for w in arrival.words if w.reading.device == last.device), None)
+        others = (other for other in self._devices.words() if other is not word)
+        if word is None or any(other.reading.mgdl < self._low_mgdl for other in others):
+            return []
+        return [r for r in arrival.added if after_s < r.time_s < word.reading.time_s]
 
-    def _choose(
-        self, arrival: Arrival, newest: Reading | None, copies: list[Reading], now_s: float
-    ) -> Reading | None:
-        """Where values compete to be the present, a low one wins: no filter may hide it."""
-        future = self._future
-        if newest and (copies or arrival.added != [arrival.present]):
-            since_s = min(newest.time_s, now_s) - _SAME_MOMENT_S
-            rivals = [r for r in (*arrival.added, *copies) if r.time_s >= since_s]
-            lowest = min(rivals, key=lambda reading: reading.mgdl, default=newest)
-            if lowest.mgdl < min(self._low_mgdl, newest.mgdl):
-                return lowest
-        if arrival.present:
-            future_is_worse = future and future.mgdl < min(self._low_mgdl, arrival.present.mgdl)
-            return future if future_is_worse else arrival.present
-        if arrival.ahead_s and future:
-            contradicted = newest and newest.mgdl < future.mgdl and future.mgdl >= self._low_mgdl
-            return None if contradicted else future
-        return None
+
+def _usable(readings: Iterable[Reading]) -> list[Reading]:
+    """Oldest first, and of two for one moment the lower."""
+    usable = []
+    for raw in readings:
+        if math.isfinite(raw.time_s) and (mgdl := as_glucose(raw.mgdl)) is not None:
+            trend = raw.trend_mgdl_per_min
+            if trend is not None and not abs(trend) <= _FASTEST_TREND_MGDL_PER_MIN:
+                trend = None
+            usable.append(Reading(raw.time_s, mgdl, trend, raw.device[:_LONGEST_DEVICE_NAME]))
+    return sorted(usable, key=attrgetter("time_s", "mgdl"))

@@ -5,7 +5,7 @@ nothing, and a backfill teaches as much as live readings do.
 """
 
 import io
-import zipfile
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -42,11 +42,13 @@ class Learner:
         self._width = len(basis(model.spec.scaling.gain, outputs | hidden))
         self.adaptation = Adaptation.blank(self._width)
         self.learned_until_s = -np.inf
+        self._saved: tuple[float, bytes] | None = None  # it changes only four times a day
         self._upper = ~np.tri(self._width, k=-1, dtype=bool)  # half a symmetric matrix is enough
 
     def reset(self, now_s: float) -> None:
         """Forget everything, and learn only from what comes after now."""
         self.adaptation, self.learned_until_s = Adaptation.blank(self._width), now_s
+        self._saved = None
 
     def catch_up(self, past: Past) -> None:
         times_s = past.glucose_mgdl.times_s
@@ -62,6 +64,27 @@ class Learner:
             self.learned_until_s = end_s
 
     def save(self) -> bytes:
+        if self._saved is None or self._saved[0] != self.learned_until_s:
+            self._saved = self.learned_until_s, self._pack()
+        return self._saved[1]
+
+    def restore(self, saved: bytes) -> bool:
+        """False for another model's adaptation, and ValueError for a damaged one.
+
+        Either way, history then teaches it anew.
+        """
+        try:
+            with np.load(io.BytesIO(saved)) as archive:
+                held = dict(archive)
+            if (held["format_version"], held["model"]) != (_FORMAT_VERSION, self._model.identity):
+                return False
+            self.adaptation, self.learned_until_s = self._unpack(held)
+        except Exception as error:  # one flipped bit can make zipfile raise almost anything
+            raise ValueError("the adaptation is damaged") from error
+        self._saved = self.learned_until_s, saved
+        return True
+
+    def _pack(self) -> bytes:
         adaptation, saved = self.adaptation, io.BytesIO()
         np.savez(
             saved,
@@ -75,23 +98,17 @@ class Learner:
         )
         return saved.getvalue()
 
-    def restore(self, saved: bytes) -> bool:
-        """False for another model's adaptation or a damaged one; history then teaches it anew."""
-        try:
-            with np.load(io.BytesIO(saved)) as held:
-                if (held["format_version"], held["model"]) != (
-                    _FORMAT_VERSION,
-                    self._model.identity,
-                ):
-                    return False
-                gram = np.zeros((self._width, self._width))
-                gram[self._upper] = gram.T[self._upper] = held["gram"]
-                rest = (held[name] for name in ("moments", "band_factors", "squared_errors"))
-                self.adaptation = Adaptation(gram, *rest)
-                self.learned_until_s = float(held["learned_until_s"])
-        except (KeyError, ValueError, EOFError, OSError, zipfile.BadZipFile):
-            return False
-        return True
+    def _unpack(self, held: Mapping[str, Floats]) -> tuple[Adaptation, float]:
+        gram = np.zeros((self._width, self._width))
+        gram[self._upper] = gram.T[self._upper] = held["gram"]
+        arrays = {name: held[name] for name in ("moments", "band_factors", "squared_errors")}
+        arrays["gram"], learned_until_s = gram, float(held["learned_until_s"])
+        for name, array in arrays.items():
+            if array.shape != getattr(self.adaptation, name).shape or not np.isfinite(array).all():
+                raise ValueError(f"{name} does not fit")
+        if not learned_until_s < np.inf:
+            raise ValueError("learned_until_s is not a time")
+        return Adaptation(**arrays), learned_until_s
 
     def _learn(self, past: Past, indexes: np.typing.NDArray[np.intp]) -> None:
         glucose, spec, adaptation = past.glucose_mgdl, self._model.spec, self.adaptation

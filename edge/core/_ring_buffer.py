@@ -41,6 +41,10 @@ class RingBuffer:
         self._times_s[place], self._values[place] = time_s, value
         self._hold(max(self._start, end + 1 - self._capacity), end + 1)
 
+    def remove(self, time_s: float) -> None:
+        """Drop whatever is stored at exactly this time."""
+        self.replace(self.held[self.held.times_s != time_s])
+
     def replace(self, series: Series) -> None:
         """Hold the newest part of `series` and nothing else."""
         kept = series[-self._capacity :]

@@ -67,6 +67,9 @@ class Past:
     def shifted(self, by_s: float) -> "Past":
         return self._each(lambda series: Series(series.times_s + by_s, series.values))
 
+    def copy(self) -> "Past":
+        return self._each(lambda series: Series(series.times_s.copy(), series.values.copy()))
+
     def _each(self, change: Callable[[Series], Series]) -> "Past":
         glucose, bolus = change(self.glucose_mgdl), change(self.bolus_u)
         return Past(glucose, bolus, change(self.carbs_g), change(self.basal_u_per_h), self.profile)

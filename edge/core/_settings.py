@@ -19,8 +19,8 @@ class Sensitivity(StrEnum):
     EARLY = "early"
 
 
-# Wide enough to hold the nearest figures in mmol/L, such as 3.3 and 5.6.
-_PLAUSIBLE_MGDL = {"urgent_low": (40, 80), "low": (59, 101), "high": (149, 351)}
+# Wide enough to hold the nearest figures in mmol/L, such as 2.2 and 5.6, and LOW is still urgent.
+_PLAUSIBLE_MGDL = {"urgent_low": (39.5, 80), "low": (59, 101), "high": (149, 351)}
 
 
 @dataclass(frozen=True, kw_only=True)

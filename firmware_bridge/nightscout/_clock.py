@@ -13,29 +13,39 @@ _FROZEN_S = 30
 class Skew:
     """`seconds`, added to a time from the site, puts it on this device's clock."""
 
-    def __init__(self, seconds: int = 0) -> None:
+    def __init__(self, seconds: int = 0, wrong_date_s: int = 0) -> None:
         self.seconds = seconds
+        self.wrong_date_s = wrong_date_s
+        """The difference at which readings sided with this device's clock, against the site's."""
         self._site_time_s: float | None = None
         self._site_ticked_at_s = 0.0
-        self._newest_s: float | None = None
+        self._seen_s: set[float] | None = None
+        self._seen_at_s = 0.0
 
     def update(self, now_s: float, site_time_s: float | None, readings_s: Iterable[float]) -> None:
+        """A verdict stands until a clock is set or a new reading contradicts it. Otherwise the
+        last reading, as it aged, would come to look fresh by the slower clock."""
         # A reading ahead of both clocks says nothing about either.
         latest_s = max(now_s, site_time_s or now_s - self.seconds) + AHEAD_S
-        newest_s = max((time_s for time_s in readings_s if time_s <= latest_s), default=None)
-        is_new, self._newest_s = newest_s != self._newest_s, newest_s
-        is_fresh = newest_s is not None and _is_fresh(now_s - newest_s)
+        times_s = {time_s for time_s in readings_s if time_s <= latest_s}
+        new_s = self._newly_uploaded(times_s, now_s)
+        is_fresh = bool(times_s) and _is_fresh(now_s - max(times_s))
         if site_time_s is None or self._is_frozen(site_time_s):
             self.seconds = 0 if is_fresh else self.seconds
             return
-        measured_s = now_s - site_time_s
-        if self.seconds and abs(measured_s - self.seconds) <= _JITTER_S:
-            # With a skew of some minutes, each reading is fresh by our clock for part of its
-            # life. So only a new reading that the skew would spoil is evidence against it.
-            is_spoilt = newest_s is not None and not _is_fresh(now_s - newest_s - self.seconds)
-            if not (is_new and is_fresh and is_spoilt):
+        measured_s = round(now_s - site_time_s)
+        judged_s = self.seconds or self.wrong_date_s
+        if judged_s and abs(measured_s - judged_s) <= _JITTER_S:
+            if new_s is None:
                 return
-        self.seconds = 0 if is_fresh or abs(measured_s) <= _WRONG_BY_S else round(measured_s)
+            is_fresh = _is_fresh(now_s - new_s)
+            # With a skew of some minutes, a reading may be fresh by both clocks.
+            if is_fresh == _is_fresh(site_time_s - new_s) or is_fresh != bool(self.seconds):
+                return
+        if abs(measured_s) <= _WRONG_BY_S:
+            self.seconds = self.wrong_date_s = 0
+        else:
+            self.seconds, self.wrong_date_s = (0, measured_s) if is_fresh else (measured_s, 0)
 
     def problems(self) -> dict[str, str]:
         if not self.seconds:
@@ -45,6 +55,12 @@ class Skew:
             "clock": f"This device's clock is {in_words(abs(self.seconds))} {direction} the "
             "site's. Readings are dated to match; set the clock that is wrong."
         }
+
+    def _newly_uploaded(self, times_s: set[float], now_s: float) -> float | None:
+        """The newest that the poll before did not have, if that was not long ago."""
+        seen_s, is_recent = self._seen_s, abs(now_s - self._seen_at_s) <= FRESH_S
+        self._seen_s, self._seen_at_s = times_s, now_s
+        return max(times_s - seen_s, default=None) if seen_s is not None and is_recent else None
 
     def _is_frozen(self, site_time_s: float) -> bool:
         """Following a replayed Date would keep an old reading fresh for ever."""

@@ -19,6 +19,8 @@ class Progress:
     polled_ms: int = 0
     readings: Ledger = field(default_factory=Ledger)
     treatments: Ledger = field(default_factory=Ledger)
+    wrong_date_s: int = 0
+    """By how much the site's own clock was found to be wrong."""
 
 
 def write_cursor(progress: Progress, fingerprint: str) -> dict[str, Any]:
@@ -26,6 +28,7 @@ def write_cursor(progress: Progress, fingerprint: str) -> dict[str, Any]:
         "version": _VERSION,
         "site": fingerprint,
         "skew_s": progress.skew_s,
+        "wrong_date_s": progress.wrong_date_s,
         "polled_ms": progress.polled_ms,
         "readings": _write_ledger(progress.readings),
         "treatments": _write_ledger(progress.treatments),
@@ -38,10 +41,11 @@ def read_cursor(cursor: Mapping[str, Any] | None, fingerprint: str) -> Progress:
         if cursor is None or (cursor["version"], cursor["site"]) != (_VERSION, fingerprint):
             return Progress()
         return Progress(
-            _whole(cursor["skew_s"], least=-LATEST_TIME_MS // 1000, most=LATEST_TIME_MS // 1000),
+            _difference_s(cursor["skew_s"]),
             _whole(cursor["polled_ms"]),
             _read_ledger(cursor["readings"]),
             _read_ledger(cursor["treatments"]),
+            _difference_s(cursor.get("wrong_date_s", 0)),
         )
     except (LookupError, TypeError, ValueError):
         return Progress()
@@ -71,6 +75,10 @@ def _read_ledger(stored: Mapping[str, Any]) -> Ledger:
         {Key(*pair) for pair in zip(times_ms, tags, strict=True)},
         [Span(_whole(start), _whole(end, least=start)) for start, end in stored["owed_ms"]],
     )
+
+
+def _difference_s(value: object) -> int:
+    return _whole(value, least=-LATEST_TIME_MS // 1000, most=LATEST_TIME_MS // 1000)
 
 
 def _whole(value: object, least: int = 0, most: int = LATEST_TIME_MS) -> int:

@@ -14,6 +14,9 @@ _CHECK_ADDRESS = (
 class SiteError(GlucastError):
     """`cause` is set when waiting is unlikely to help, and someone has to act."""
 
+    is_unanswered = False
+    """Whether the site was not reached at all, so that another path would fare no better."""
+
     def __init__(self, detail: str, advice: str = _CHECK_ADDRESS, cause: str | None = None) -> None:
         super().__init__(f"{detail[0].upper()}{detail[1:]}. {advice}")
         self.detail = detail
@@ -29,6 +32,12 @@ def status_failure(status: int, body: bytes, has_credentials: bool) -> SiteError
 
 
 def network_failure(error: OSError) -> SiteError:
+    failure = _in_words(error)
+    failure.is_unanswered = True
+    return failure
+
+
+def _in_words(error: OSError) -> SiteError:
     if isinstance(error, ssl.SSLCertVerificationError):
         advice = "Check the host name, or set ca_file to the authority that signed it."
         if error.verify_code in (_NOT_YET_VALID, _EXPIRED):

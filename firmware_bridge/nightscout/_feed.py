@@ -29,10 +29,11 @@ class Feed(Generic[Value]):
         self._rest_polls = 0
         self._resume_at_poll = 0
 
-    def take_newest(self, page: Page[Value], real: Span) -> None:
+    def take_newest(self, page: Page[Value], real: Span, *, look_again: bool = False) -> None:
         new = self._ledger.take_newest(page.values, page.times_ms, real)
         self.waiting += [page.values[key] for key in new]
-        if page.times_ms and self._polls % _LOOK_AGAIN_POLLS == _LOOK_AGAIN_POLLS - 1:
+        look_again |= self._polls % _LOOK_AGAIN_POLLS == _LOOK_AGAIN_POLLS - 1
+        if page.times_ms and look_again:
             self._ledger.look_again(min(*page.times_ms, real.until_ms))
 
     def catch_up(self, with_newest: Span | None = None) -> list[asyncio.Task[None]]:

@@ -67,7 +67,8 @@ class Ledger:
         self.taken = {key for key in self.taken if key.time_ms <= self.newest_ms}
 
     def _take(self, keys: Iterable[Key]) -> list[Key]:
-        new = [key for key in keys if key not in self.taken]
+        # An older cursor knows its readings by their time alone.
+        new = [key for key in keys if self.taken.isdisjoint((key, Key(key.time_ms)))]
         self.taken.update(new)
         return new
 

@@ -1,20 +1,28 @@
 """Nightscout's entries and treatments, as the many uploaders write them."""
 
+import json
 import math
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from .._events import HIGH_MGDL, LOW_MGDL, Reading, Treatment
+from .._events import HIGH_MGDL, LAST_ERROR_CODE, LOW_MGDL, Reading, Treatment
 
 LATEST_TIME_MS = 7_258_118_400_000
 """The year 2200: any later date is a slip of units."""
 
-_LEAST_SGV = 38  # xDrip+ writes LOW as 38; below it are the error codes
 _MOST_SGV = 1000
 _MOST_BOLUS_U = 100
 _MOST_CARBS_G = 1000
 _MOST_BASAL_U_PER_H = 50
+_LONGEST_BASAL_MIN = 72 * 60
+_LONG_ACTING = (
+    "long[- ]?acting|long|basal|glargine?|lantus|toujeo|a?basaglar|semglee|rezvoglar|detemir|"
+    "levemir|degludec|tresiba|icodec|awiqli|nph|isophane|insulatard|protaphane?|"
+    "(humulin|novolin) ?[ni]"
+)
 
 
 def reading_from_entry(entry: Mapping[str, Any]) -> Reading | None:
@@ -22,10 +30,12 @@ def reading_from_entry(entry: Mapping[str, Any]) -> Reading | None:
     time_ms, sgv = entry_time_ms(entry), _number(entry.get("sgv"))
     if time_ms is None or sgv is None or entry.get("type") not in ("sgv", None):
         return None
-    if not _LEAST_SGV <= sgv <= _MOST_SGV:
+    if not LAST_ERROR_CODE + 1 <= sgv <= _MOST_SGV:
         return None
     # `delta` spans whatever time the uploader likes, so the trend is left to the history.
-    return Reading(time_ms / 1000, HIGH_MGDL if sgv > 400 else max(sgv, LOW_MGDL))
+    mgdl = HIGH_MGDL if sgv > 400 else max(sgv, LOW_MGDL)
+    device = entry.get("device")
+    return Reading(time_ms / 1000, mgdl, device=device if isinstance(device, str) else "")
 
 
 def treatment_from_record(record: Mapping[str, Any]) -> Treatment | None:
@@ -33,14 +43,21 @@ def treatment_from_record(record: Mapping[str, Any]) -> Treatment | None:
     time_ms = treatment_time_ms(record)
     if time_ms is None or record.get("isValid") is False:
         return None
-    # Juggluco tells a day's basal injection from a bolus only by this note.
-    is_long_acting = record.get("notes") == "Long-Acting"
-    bolus_u = None if is_long_acting else _amount(record.get("insulin"), _MOST_BOLUS_U)
-    carbs_g = _amount(record.get("carbs"), _MOST_CARBS_G)
+    bolus_u, carbs_g = _bolus_u(record), _amount(record.get("carbs"), _MOST_CARBS_G)
     basal_u_per_h = _basal_u_per_h(record)
     if not bolus_u and not carbs_g and basal_u_per_h is None:
         return None
-    return Treatment(time_ms / 1000, bolus_u or 0.0, carbs_g or 0.0, basal_u_per_h)
+    duration_s = None if basal_u_per_h is None else _duration_s(record)
+    return Treatment(time_ms / 1000, bolus_u, carbs_g or 0.0, basal_u_per_h, duration_s)
+
+
+def basal_end_from_record(record: Mapping[str, Any]) -> Treatment | None:
+    """A temporary basal that is cancelled, or is a percentage, still ends the one before it."""
+    time_ms = treatment_time_ms(record)
+    is_basal = record.get("eventType") in ("Temp Basal", "Temp Basal End")
+    if time_ms is None or record.get("isValid") is False or not is_basal:
+        return None
+    return Treatment(time_ms / 1000, basal_duration_s=0)
 
 
 def entry_time_ms(entry: Mapping[str, Any]) -> int | None:
@@ -49,6 +66,40 @@ def entry_time_ms(entry: Mapping[str, Any]) -> int | None:
 
 def treatment_time_ms(record: Mapping[str, Any]) -> int | None:
     return _time_ms(record.get("created_at")) or _time_ms(record.get("date"))
+
+
+def _bolus_u(record: Mapping[str, Any]) -> float:
+    """Uploaders put long-acting insulin in the same field, and each marks it in its own way."""
+    units = _amount(record.get("insulin"), _MOST_BOLUS_U) or 0.0
+    note, kind = str(record.get("notes")), str(record.get("insulinType"))
+    is_only_a_name = re.fullmatch(
+        rf"\W*({_LONG_ACTING})( insulin)?[\W\d]*(u|iu|units?)?", note, re.I
+    )
+    if record.get("isBasalInsulin") is True or is_only_a_name or _names_long_acting(kind):
+        return 0.0
+    for injection in _injections(record.get("insulinInjections")):
+        if _names_long_acting(str(injection.get("insulin"))):
+            units -= _amount(injection.get("units"), _MOST_BOLUS_U) or units
+    return max(round(units, 6), 0.0)
+
+
+def _injections(listed: object) -> list[Mapping[str, Any]]:
+    """xDrip+ sends the list as JSON inside a string."""
+    if isinstance(listed, str):
+        with suppress(ValueError, RecursionError):
+            listed = json.loads(listed)
+    return [each for each in listed if isinstance(each, dict)] if isinstance(listed, list) else []
+
+
+def _names_long_acting(name: str) -> bool:
+    return re.search(rf"\b({_LONG_ACTING})\b", name, re.I) is not None
+
+
+def _duration_s(record: Mapping[str, Any]) -> float | None:
+    minutes = _amount(record.get("duration"), _LONGEST_BASAL_MIN)
+    if minutes is None and (ms := _amount(record.get("durationInMilliseconds"), math.inf)):
+        minutes = min(ms / 60_000, _LONGEST_BASAL_MIN)
+    return 60 * minutes if minutes else None
 
 
 def _basal_u_per_h(record: Mapping[str, Any]) -> float | None:

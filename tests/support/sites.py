@@ -17,6 +17,7 @@ from http.client import parse_headers
 from urllib.parse import parse_qsl
 
 ENTRIES = "/api/v1/entries/sgv.json"
+ALL_ENTRIES = "/api/v1/entries.json"
 TREATMENTS = "/api/v1/treatments.json"
 
 
@@ -155,8 +156,8 @@ class Nightscout(MockSite):
         if (self.api_secret or self.token) and not (self._has_secret(request) or has_token):
             return http_reply(b'{"status":401,"message":"Unauthorized"}', 401, headers)
         four_days_ago_s = self.now_s() - 4 * 86400
-        if path == ENTRIES:
-            entries = [entry for entry in self.entries if entry.get("type") == "sgv"]
+        if path in (ENTRIES, ALL_ENTRIES):
+            entries = [e for e in self.entries if path == ALL_ENTRIES or e.get("type") == "sgv"]
             found = _find(entries, "date", request, int, 1000 * four_days_ago_s)
         elif path == TREATMENTS:
             found = _find(self.treatments, "created_at", request, str, iso_time(four_days_ago_s))
@@ -205,7 +206,7 @@ class Juggluco(MockSite):
         if self.api_secret and not (self._has_secret(request) or has_token):
             return http_reply(f"api_secret wrong: {given}\n".encode(), 403)
         count = int(request.query.get("count", 24))
-        if path in (ENTRIES, "/sgv.json"):
+        if path in (ENTRIES, ALL_ENTRIES, "/sgv.json"):
             kept, interval_ms = [], 1000 * int(request.query.get("interval", 270))
             for entry in _find(self.entries, "date", request, int, 0):
                 if not kept or kept[-1]["date"] - entry["date"] >= interval_ms:

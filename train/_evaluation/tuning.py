@@ -14,14 +14,13 @@ from joblib import Parallel, delayed
 
 from edge.bundle import load_bundle
 from edge.core import Floats, Past, Settings
-from edge.core._alerts.board import AlertBoard
-from edge.core._alerts.expected import ExpectedAlerts, WarningPolicy
-from edge.core._alerts.measured import MeasuredAlerts
+from edge.core._alerts.expected import WarningPolicy
 from edge.core._forecaster import Forecast, Forecaster
 from firmware_bridge import Reading
 
 from ..datasets import load_people, with_role
 from ..metrics._events import Events, Side, event_scores
+from ..metrics._listener import Listener
 from ..metrics._timeline import Timeline
 
 _GRIDS: dict[Side, list[WarningPolicy]] = {
@@ -58,20 +57,15 @@ def tally_policies(past: Past, model: str) -> dict[Side, Floats]:
 def _warnings_s(
     moments: list[tuple[Reading, Forecast | None]], side: Side, policy: WarningPolicy
 ) -> Floats:
-    settings, board, kind = Settings(), AlertBoard(), f"{side}_soon"
-    measured = MeasuredAlerts(settings, board)
-    expected = ExpectedAlerts(settings, board, (policy, None) if side == "low" else (None, policy))
-    sounded_s = []
+    kind = f"{side}_soon"
+    listener = Listener(Settings(), kind, (policy, None) if side == "low" else (None, policy))
     for reading, forecast in moments:
         risks = getattr(forecast, f"{side}_risks", (1, 1, 1))
         calm = risks[-1] < policy.hour_risk and risks[0] < policy.imminent_risk
-        if calm and not board.stands(kind) and not board.stands(side):
-            continue  # nothing would happen, and skipping it is several times faster
-        measured.judge(reading, reading.time_s)
-        expected.judge(reading, forecast, reading.time_s)
-        if board.sound((kind,), reading.time_s):
-            sounded_s.append(reading.time_s)
-    return np.array(sounded_s)
+        # Otherwise nothing would happen, and skipping it is several times faster.
+        if not calm or listener.board.stands(kind) or listener.board.stands(side):
+            listener.hear(reading, forecast)
+    return np.array(listener.warned_s)
 
 
 def main(data: str, model: str = "default") -> None:

@@ -10,11 +10,12 @@ import numpy as np
 from edge.core import Core, Floats, Message, Model, Past, Sensitivity, Settings, parse_time
 from edge.core._alerts.board import AlertBoard
 from edge.core._alerts.expected import ExpectedAlerts
-from edge.core._alerts.measured import MeasuredAlerts
+from edge.core._devices import LastWord
 from edge.core._forecaster import Forecast
 from edge.replay import _arrivals
-from firmware_bridge import GlucastError, Reading
+from firmware_bridge import GlucastError
 
+from ..metrics._listener import Listener
 from ..metrics._outcome import Outcome
 from ..metrics._timeline import Slots, Timeline
 
@@ -51,31 +52,15 @@ class Rehearsal:
         )
 
 
-class _Listener:
-    """The core's alert rules at one setting, without the model."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._board = AlertBoard()
-        self._measured = MeasuredAlerts(settings, self._board)
-        self._expected = ExpectedAlerts(settings, self._board)
-        self.warned_s: list[float] = []
-
-    def hear(self, reading: Reading, forecast: Forecast | None, now_s: float) -> None:
-        self._measured.judge(reading, now_s)
-        self._expected.judge(reading, forecast, now_s)
-        if self._board.sound(("low_soon",), now_s):
-            self.warned_s.append(now_s)
-
-
 class _OverheardAlerts(ExpectedAlerts):
-    def __init__(self, settings: Settings, board: AlertBoard, listeners: list[_Listener]) -> None:
+    def __init__(self, settings: Settings, board: AlertBoard, listeners: list[Listener]) -> None:
         super().__init__(settings, board)
         self._listeners = listeners
 
-    def judge(self, reading: Reading, forecast: Forecast | None, now_s: float) -> list[Message]:
+    def judge(self, word: LastWord, forecast: Forecast | None) -> list[Message]:
         for listener in self._listeners:
-            listener.hear(reading, forecast, now_s)
-        return super().judge(reading, forecast, now_s)
+            listener.hear(word.reading, forecast)
+        return super().judge(word, forecast)
 
 
 class _OverheardCore(Core):
@@ -84,10 +69,10 @@ class _OverheardCore(Core):
     def __init__(self, settings: Settings, model: Model, now_s: float) -> None:
         super().__init__(settings, model, now_s)
         self.listeners = {
-            setting: _Listener(replace(settings, low_soon=setting, high_soon=None))
+            setting: Listener(replace(settings, low_soon=setting, high_soon=None), "low_soon")
             for setting in Sensitivity
         }
-        self._expected = _OverheardAlerts(settings, self._board, [*self.listeners.values()])
+        self._alerts.expected = _OverheardAlerts(settings, self._board, [*self.listeners.values()])
         self.raised_s: dict[str, list[float]] = defaultdict(list)
 
     def play(self, past: Past, progress: Callable[[str], None]) -> Iterator[Message]:

@@ -1,200 +1,270 @@
-"""Which alerts stand, and which of them may sound: masking, snoozes and repeats."""
+"""Which alerts stand, and which of them may sound: masking, snoozes, delivery and repeats."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from firmware_bridge import GlucastError
 
+from .._clock import Clock, Stamp
+from .._devices import FRESH_S
 from .._messages import Message, message
-from .._series import DAY_S
 from .._time import format_time
-from .kinds import KINDS, WATCH_KINDS
+from .episode import TRANSITIONS, Condition, Delivery, Episode, Event
+from .kinds import KINDS, MEASURED_LOWS, WATCH_KINDS, SnoozeScope
+from .texts import age_note
 
 # Readings are never exactly five minutes apart; without slack a repeat would slip a whole one.
-_SLACK_S = 45
+_EARLY_WITH_A_READING_S = 45
+# A low repeats between readings too, but late enough for a punctual reading to come first.
+_LATE_WITHOUT_A_READING_S = 60
+_SAME_NAME_S = 60
 _RANK = {kind: rank for rank, kind in enumerate(KINDS)}
 
 
-@dataclass
-class _Standing:
-    kind: str
-    cause: str
-    since_s: float
-    text: str = ""
-    severity: str = ""
-    repeat_s: float | None = None  # None while it should stay quiet
-    sounded_s: float | None = None
-    soundings: int = 0
+class Snooze(NamedTuple):
+    began: Stamp
+    length_s: float
 
 
 class AlertBoard:
     """Rules say what holds; the board decides what is heard."""
 
-    def __init__(self) -> None:
-        self._standing: dict[tuple[str, str], _Standing] = {}
-        self._snoozed_until_s: dict[str, float] = {}
-        # An earlier run dated these by its own clock, so a jump of this one must not move them.
-        self._inherited_snoozes: set[str] = set()
-        self._inherited_alerts: set[tuple[str, str]] = set()
+    def __init__(self, clock: Clock, *, confirms_delivery: bool = False) -> None:
+        self._clock = clock
+        self._once_sent = Delivery.SENT if confirms_delivery else Delivery.DELIVERED
+        self._last_began_s: dict[tuple[str, str], float] = {}
+        self.episodes: dict[tuple[str, str], Episode] = {}
+        self.snoozes: dict[str, Snooze] = {}
+
+    # What is true
+
+    def get(self, kind: str, cause: str = "") -> Episode | None:
+        return self.episodes.get((kind, cause))
 
     def stands(self, kind: str, cause: str = "") -> bool:
-        return (kind, cause) in self._standing
+        return (kind, cause) in self.episodes
 
     def causes(self, kind: str) -> list[str]:
-        return [cause for standing_kind, cause in self._standing if standing_kind == kind]
-
-    def soundings(self, kind: str, cause: str = "") -> int:
-        alert = self._standing.get((kind, cause))
-        return alert.soundings if alert else 0
+        return [cause for standing_kind, cause in self.episodes if standing_kind == kind]
 
     def hold(
         self,
         kind: str,
         text: str,
-        now_s: float,
         repeat_min: float,
         *,
         cause: str = "",
         severity: str | None = None,
+        measured: Stamp | None = None,
     ) -> None:
         """The condition holds now."""
-        if (alert := self._standing.get((kind, cause))) is None:
-            alert = self._standing[kind, cause] = _Standing(kind, cause, now_s)
-        alert.text, alert.repeat_s = text, 60 * repeat_min
-        alert.severity = severity or KINDS[kind].severity
+        episode = self.get(kind, cause) or self._begin(kind, cause)
+        episode.repeat_s, episode.severity = 60 * repeat_min, severity or KINDS[kind].severity
+        self._reword(episode, text, measured)
+        self._apply(episode, Event.HOLDS)
 
-    def hush(self, kind: str, text: str) -> None:
-        """The condition is neither confirmed nor over: the alert stands, in silence."""
-        if alert := self._standing.get((kind, "")):
-            alert.text, alert.repeat_s = text, None
+    def ease(self, kind: str, text: str, measured: Stamp) -> None:
+        """The condition is neither confirmed nor over."""
+        if episode := self.get(kind):
+            self._reword(episode, text, measured)
+            self._apply(episode, Event.EASES)
 
-    def make_due(self, kind: str) -> None:
-        """Let a standing alert sound at once, however lately it did."""
-        for alert in self._standing.values():
-            if alert.kind == kind and alert.sounded_s is not None:
-                alert.sounded_s -= alert.repeat_s or 0
-
-    def clear(self, kind: str, text: str, now_s: float, *, cause: str = "") -> list[Message]:
-        alert = self._standing.pop((kind, cause), None)
-        self._inherited_alerts.discard((kind, cause))
-        if alert and KINDS[kind].snooze_ends_with_it:
-            self._snoozed_until_s.pop(kind, None)
-        if alert is None or alert.sounded_s is None:
+    def clear(
+        self, kind: str, text: str, *, cause: str = "", measured: Stamp | None = None
+    ) -> list[Message]:
+        if (episode := self.get(kind, cause)) is None:
             return []
-        alert.text, alert.severity = text, "info"
-        return [_alert_message(alert, "cleared", now_s)]
+        self._reword(episode, text, measured)
+        self._apply(episode, Event.ENDS)
+        episode.severity = "info"
+        return [self._message(episode, "cleared")] if episode.soundings else []
 
-    def sound(self, kinds: Iterable[str], now_s: float) -> list[Message]:
+    def lose_data(self) -> None:
+        """Readings have stopped. If that was in a low, no earlier snooze may hide it."""
+        for episode in self.episodes.values():
+            if episode.kind in MEASURED_LOWS and episode.condition is Condition.ACTIVE:
+                self.sound_afresh("no_data")
+            if episode.kind not in WATCH_KINDS:
+                self._apply(episode, Event.DATA_LOST)
+
+    # What was delivered
+
+    def sound(self, kinds: Iterable[str] = KINDS, *, with_reading: bool = False) -> list[Message]:
         """Raise or repeat those alerts of these kinds that are due, worst first."""
         messages = []
-        for alert in self._unmasked():
-            if alert.kind in kinds and self._due_s(alert, _SLACK_S) <= now_s:
-                state = "raised" if alert.sounded_s is None else "repeated"
-                for kind in KINDS[alert.kind].wakes if state == "raised" else ():
-                    self._snoozed_until_s.pop(kind, None)
-                self._inherited_alerts.discard((alert.kind, alert.cause))
-                alert.sounded_s, alert.soundings = now_s, alert.soundings + 1
-                messages.append(_alert_message(alert, state, now_s))
+        for episode in self._unmasked():
+            if episode.kind in kinds and self._wait_s(episode, with_reading) == 0:
+                self._reword(episode, episode.text, episode.measured)
+                episode.soundings += 1
+                episode.delivery, episode.sent = self._once_sent, self._clock.now()
+                messages.append(self._message(episode, _state_of(episode)))
         return messages
 
-    def next_due_s(self, kinds: Iterable[str]) -> float:
-        due_s = (self._due_s(alert, 0) for alert in self._unmasked() if alert.kind in kinds)
-        return min(due_s, default=math.inf)
+    def wait_s(self, kinds: Iterable[str] = KINDS) -> float:
+        """Until the next of these kinds is due, unless a reading comes first."""
+        episodes = (episode for episode in self._unmasked() if episode.kind in kinds)
+        return min((self._wait_s(episode, False) for episode in episodes), default=math.inf)
 
-    def snooze(self, kind: str, minutes: float, now_s: float) -> float:
+    def set_repeat(self, kind: str, repeat_min: float) -> None:
+        self.episodes[kind, ""].repeat_s = 60 * repeat_min
+
+    def note_delivery(self, alert_id: str, *, in_time: bool) -> None:
+        """Only an episode's latest sounding matters."""
+        for episode in self.episodes.values():
+            if (
+                episode.delivery is Delivery.SENT
+                and _id_of(episode, _state_of(episode)) == alert_id
+            ):
+                episode.delivery = Delivery.DELIVERED if in_time else Delivery.DUE
+
+    def make_due(self, kinds: Iterable[str]) -> None:
+        """Let these sound as soon as they may, however lately they did."""
+        for episode in self.episodes.values():
+            # What was heard before readings stopped is old news, and `no_data` carries it.
+            if episode.kind in kinds and episode.condition is not Condition.UNCONFIRMED:
+                episode.delivery = Delivery.DUE
+
+    def sound_afresh(self, *kinds: str) -> None:
+        """For when it is in doubt whether these kinds' repeats and snoozes still apply."""
+        self.make_due(kinds)
+        for kind in kinds:
+            self.snoozes.pop(kind, None)
+
+    def doubt_lows(self) -> None:
+        """Readings go on after a gap, so a low that still stands may be another one."""
+        for episode in self.episodes.values():
+            if KINDS[episode.kind].snooze_scope is SnoozeScope.THIS_EPISODE:
+                episode.delivery = Delivery.DUE
+                self.snoozes.pop(episode.kind, None)
+
+    # What was snoozed
+
+    def snooze(self, kind: str, minutes: float) -> float:
         """Silence one kind, or with 0 end its snooze. Returns the end, which may be capped."""
         if kind not in KINDS:
             raise GlucastError(f"There is no such kind of alert. Use one of: {', '.join(KINDS)}.")
         if not 0 <= minutes < math.inf:
             raise GlucastError("A snooze needs a number of minutes, 0 or more.")
-        self._inherited_snoozes.discard(kind)
-        self._snoozed_until_s[kind] = now_s + 60 * min(minutes, KINDS[kind].longest_snooze_min)
-        return self._snoozed_until_s[kind]
+        if KINDS[kind].snooze_scope is SnoozeScope.THIS_EPISODE and not self.stands(kind):
+            minutes = 0
+        length_s = 60 * min(minutes, KINDS[kind].longest_snooze_min)
+        self.snoozes[kind] = Snooze(self._clock.now(), length_s)
+        self.expire_snoozes()
+        return self._clock.wall_s + length_s
 
-    def expire_snoozes(self, now_s: float) -> None:
-        for kind, until_s in list(self._snoozed_until_s.items()):
-            # The second test bounds a snooze even if the clock went back unnoticed.
-            if until_s <= now_s or until_s - now_s > 60 * KINDS[kind].longest_snooze_min + 1:
-                del self._snoozed_until_s[kind]
+    def expire_snoozes(self) -> None:
+        for kind in [kind for kind in self.snoozes if not self._snoozed_s(kind)]:
+            del self.snoozes[kind]
 
-    def next_expiry_s(self) -> float:
-        return min(self._snoozed_until_s.values(), default=math.inf)
+    def next_expiry_in_s(self) -> float:
+        return min(map(self._snoozed_s, self.snoozes), default=math.inf)
 
     def sounding_kind(self) -> str | None:
         """The worst alert that is making itself heard."""
-        stale = self.stands("no_data")
-        for alert in self._unmasked():
-            silent = alert.repeat_s is None or (stale and alert.kind not in WATCH_KINDS)
-            if not silent and alert.kind not in self._snoozed_until_s:
-                return alert.kind
+        for episode in self._unmasked():
+            if episode.condition is Condition.ACTIVE and episode.kind not in self.snoozes:
+                return episode.kind
         return None
 
     def describe(self) -> dict[str, Any]:
         """The board's part of the `state` message."""
         alerts = [
             {
-                "kind": alert.kind,
-                "severity": alert.severity,
-                "since": format_time(alert.since_s),
-                "text": alert.text,
+                "kind": episode.kind,
+                "severity": episode.severity,
+                "since": format_time(episode.since_s),
+                "text": episode.text + episode.age_note,
+                "cause": episode.cause or None,
+                "condition": str(episode.condition),
             }
-            for alert in self._unmasked()
+            for episode in self._unmasked()
         ]
-        snoozes = {kind: format_time(end_s) for kind, end_s in self._snoozed_until_s.items()}
+        snoozes = {
+            kind: format_time(self._clock.date_of(snooze.began) + snooze.length_s)
+            for kind, snooze in self.snoozes.items()
+        }
         return {"alerts": alerts, "snoozes": snoozes}
 
-    def shift_time(self, by_s: float) -> None:
-        for key in self._standing.keys() - self._inherited_alerts:
-            alert = self._standing[key]
-            alert.since_s += by_s
-            if alert.sounded_s is not None:
-                alert.sounded_s += by_s
-        for kind in self._snoozed_until_s.keys() - self._inherited_snoozes:
-            self._snoozed_until_s[kind] += by_s
+    def _begin(self, kind: str, cause: str) -> Episode:
+        # Subscribers drop an id that they have seen, so two episodes must not share a second.
+        since_s, last_s = self._clock.wall_s, self._last_began_s.get((kind, cause), -math.inf)
+        if -1 < last_s - since_s < _SAME_NAME_S:
+            since_s = round(last_s) + 1
+        self._last_began_s[kind, cause] = since_s
+        for lesser in KINDS[kind].wakes:
+            self.snoozes.pop(lesser, None)
+        episode = self.episodes[kind, cause] = Episode(kind, cause, since_s)
+        return episode
 
-    def save(self) -> dict[str, Any]:
-        standing = [asdict(alert) for alert in self._standing.values()]
-        return {"standing": standing, "snoozed_until_s": dict(self._snoozed_until_s)}
+    def _apply(self, episode: Episode, event: Event) -> None:
+        episode.condition = TRANSITIONS[episode.condition][event]
+        if episode.condition is Condition.OVER:
+            del self.episodes[episode.kind, episode.cause]
+            if KINDS[episode.kind].snooze_scope is not SnoozeScope.ITS_TIME:
+                self.snoozes.pop(episode.kind, None)
 
-    def restore(self, saved: Mapping[str, Any], now_s: float) -> None:
-        alerts = [_Standing(**fields) for fields in saved["standing"] if fields["kind"] in KINDS]
-        for alert in alerts:
-            if alert.sounded_s is not None and alert.sounded_s > now_s:
-                alert.sounded_s = now_s - DAY_S  # the clock has gone back, so it may be overdue
-        snoozes = {k: float(end_s) for k, end_s in saved["snoozed_until_s"].items() if k in KINDS}
-        self._standing = {(alert.kind, alert.cause): alert for alert in alerts}
-        self._snoozed_until_s = snoozes
-        self._inherited_alerts, self._inherited_snoozes = set(self._standing), set(snoozes)
+    def _reword(self, episode: Episode, text: str, measured: Stamp | None) -> None:
+        episode.text, episode.measured = text, measured
+        episode.age_note = age_note(self._clock.since(measured)) if measured else ""
 
-    def _unmasked(self) -> list[_Standing]:
+    def _unmasked(self) -> list[Episode]:
         """Worst first."""
-        alerts = list(self._standing.values())
-        if len(alerts) < 2:
-            return alerts
-        kinds = {alert.kind for alert in alerts}
-        alerts.sort(key=lambda alert: _RANK[alert.kind])
-        return [alert for alert in alerts if kinds.isdisjoint(KINDS[alert.kind].masked_by)]
+        kinds = {kind for kind, _ in self.episodes}
+        episodes = sorted(self.episodes.values(), key=lambda episode: _RANK[episode.kind])
+        return [episode for episode in episodes if kinds.isdisjoint(KINDS[episode.kind].masked_by)]
 
-    def _due_s(self, alert: _Standing, slack_s: float) -> float:
-        if alert.repeat_s is None:
+    def _wait_s(self, episode: Episode, with_reading: bool) -> float:
+        if not self._may_sound(episode):
             return math.inf
-        repeat_s = -math.inf if alert.sounded_s is None else alert.sounded_s + alert.repeat_s
-        return max(repeat_s - slack_s, self._snoozed_until_s.get(alert.kind, -math.inf))
+        if episode.delivery is Delivery.DUE or episode.sent is None:
+            repeat_in_s = 0.0
+        elif episode.kind in WATCH_KINDS:
+            repeat_in_s = self._clock.left_of(episode.repeat_s, episode.sent)
+        elif with_reading:
+            repeat_s = episode.repeat_s - _EARLY_WITH_A_READING_S
+            repeat_in_s = self._clock.left_of(repeat_s, episode.sent)
+        elif episode.kind in MEASURED_LOWS:
+            repeat_s = episode.repeat_s + _LATE_WITHOUT_A_READING_S
+            repeat_in_s = self._clock.left_of(repeat_s, episode.sent)
+        else:
+            return math.inf
+        return max(repeat_in_s, self._snoozed_s(episode.kind))
+
+    def _may_sound(self, episode: Episode) -> bool:
+        """A low sounds however old its reading; a high or a warning needs a fresh one."""
+        if episode.kind in MEASURED_LOWS and episode.condition is Condition.UNCONFIRMED:
+            return episode.delivery is Delivery.DUE
+        if episode.kind in MEASURED_LOWS or episode.measured is None:
+            return episode.condition is Condition.ACTIVE
+        is_fresh = self._clock.since(episode.measured) <= FRESH_S
+        return episode.condition is Condition.ACTIVE and is_fresh
+
+    def _snoozed_s(self, kind: str) -> float:
+        snooze = self.snoozes.get(kind)
+        return self._clock.left_of(snooze.length_s, snooze.began) if snooze else 0.0
+
+    def _message(self, episode: Episode, state: str) -> Message:
+        return message(
+            "alert",
+            self._clock.wall_s,
+            id=_id_of(episode, state),
+            kind=episode.kind,
+            state=state,
+            severity=episode.severity,
+            text=episode.text + episode.age_note,
+            cause=episode.cause or None,
+            since=format_time(episode.since_s),
+            late=False,
+        )
 
 
-def _alert_message(alert: _Standing, state: str, now_s: float) -> Message:
-    parts = (alert.kind, alert.cause, str(round(alert.since_s)), state, str(alert.soundings))
-    return message(
-        "alert",
-        now_s,
-        id="-".join(filter(None, parts)),
-        kind=alert.kind,
-        state=state,
-        severity=alert.severity,
-        text=alert.text,
-        cause=alert.cause or None,
-        since=format_time(alert.since_s),
-        late=False,
+def _state_of(episode: Episode) -> str:
+    return "raised" if episode.soundings == 1 else "repeated"
+
+
+def _id_of(episode: Episode, state: str) -> str:
+    began = str(round(episode.since_s))
+    return "-".join(
+        filter(None, (episode.kind, episode.cause, began, state, str(episode.soundings)))
     )

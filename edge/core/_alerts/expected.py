@@ -1,14 +1,19 @@
 """Warnings from the forecast: `low_soon` and `high_soon`."""
 
+import math
 from dataclasses import dataclass
 
 from firmware_bridge import Reading
 
+from .._devices import LastWord
 from .._forecaster import Forecast
 from .._messages import Message
 from .._settings import Sensitivity, Settings
 from .board import AlertBoard
 from .texts import expectation, glucose_now
+
+_REBOUND_MGDL = 15
+"""A rise of this much ends a descent, so that the next one gets a warning of its own."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ HIGH_POLICIES = {
 
 
 class ExpectedAlerts:
-    """A warning stands, unheard, through the low or high that it foretold, and clears after it."""
+    """A warning stands, unheard, through the low or high that it foretold."""
 
     def __init__(
         self,
@@ -52,41 +57,41 @@ class ExpectedAlerts:
             LOW_POLICIES[settings.low_soon] if settings.low_soon else None,
             HIGH_POLICIES[settings.high_soon] if settings.high_soon else None,
         )
+        self._trough_mgdl = math.inf
 
-    def judge(self, reading: Reading, forecast: Forecast | None, now_s: float) -> list[Message]:
+    def judge(self, word: LastWord, forecast: Forecast | None) -> list[Message]:
         """Update the board after the measured alerts have; returns what that cleared."""
+        if not self._board.stands("low_soon"):
+            self._trough_mgdl = math.inf
+        self._trough_mgdl = min(self._trough_mgdl, word.reading.mgdl)
         return [
-            *self._judge("low", self._low_policy, reading, forecast, now_s),
-            *self._judge("high", self._high_policy, reading, forecast, now_s),
+            *self._judge("low", self._low_policy, word, forecast),
+            *self._judge("high", self._high_policy, word, forecast),
         ]
 
     def _judge(
-        self,
-        side: str,
-        policy: WarningPolicy | None,
-        reading: Reading,
-        forecast: Forecast | None,
-        now_s: float,
+        self, side: str, policy: WarningPolicy | None, word: LastWord, forecast: Forecast | None
     ) -> list[Message]:
-        board, settings, kind = self._board, self._settings, f"{side}_soon"
+        board, settings, kind, reading = self._board, self._settings, f"{side}_soon", word.reading
         if board.stands(side):
             over = False
         elif policy and forecast:
             imminent, _, hour = forecast.low_risks if side == "low" else forecast.high_risks
             if hour >= policy.hour_risk or imminent >= policy.imminent_risk:
                 text = expectation(side, reading, forecast, settings)
-                board.hold(kind, text, now_s, policy.repeat_min)
+                board.hold(kind, text, policy.repeat_min, measured=word.measured)
                 return []
-            over = hour < policy.clear_risk
+            has_rebounded = side == "low" and reading.mgdl >= self._trough_mgdl + _REBOUND_MGDL
+            over = hour < policy.clear_risk or has_rebounded
         else:
             over = policy is None or _is_far_from_limit(side, reading, settings)
         if not board.stands(kind):
             return []
         now = glucose_now(reading, settings.unit)
         if not over:
-            board.hush(kind, f"A {side} is less likely now: {now}.")
+            board.ease(kind, f"A {side} is less likely now: {now}.", word.measured)
             return []
-        return board.clear(kind, f"A {side} is no longer expected: {now}.", now_s)
+        return board.clear(kind, f"A {side} is no longer expected: {now}.", measured=word.measured)
 
 
 def _is_far_from_limit(side: str, reading: Reading, settings: Settings) -> bool:

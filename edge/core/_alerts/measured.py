@@ -2,11 +2,12 @@
 
 import math
 
-from firmware_bridge import Reading
-
+from .._clock import Clock, Stamp
+from .._devices import FRESH_S, LONGEST_GAP_S, NEXT_READING_S, LastWord
 from .._messages import Message
 from .._settings import Settings
 from .board import AlertBoard
+from .kinds import MEASURED_LOWS
 from .texts import glucose_now
 
 _URGENT_LOW_REPEAT_MIN = 5
@@ -15,12 +16,13 @@ _RECOVERING_LOW_REPEAT_MIN = 30
 _HIGH_REPEAT_MIN = 60
 _RECOVERING_HIGH_REPEAT_MIN = 180
 _RECOVERING_MGDL_PER_MIN = 0.7
+_TITLES = {"urgent_low": "Urgent low", "low": "Low", "high": "High"}
 _CLEAR_BY_MGDL = {"urgent_low": 6, "low": 10, "high": 20}
 _CLEAR_AFTER_S = 14 * 60
-_SOONEST_CLEAR_S = 210  # or two uploaders that disagree would raise and clear by turns
-_LONGEST_GAP_S = 20 * 60
+# Two sensors that disagree, and share a name, would otherwise raise and clear by turns.
+_SOONEST_CLEAR_S = 210
+_SOONEST_CLEAR_IF_CROWDED_S = 330
 _SUDDEN_DROP_MGDL = 25
-_SUDDEN_WITHIN_S = 6 * 60
 _SUDDEN_DROP = (
     " The drop was sudden. Pressure on the sensor can do that, but take it as real until checked."
 )
@@ -29,72 +31,90 @@ _SUDDEN_DROP = (
 class MeasuredAlerts:
     """An alert clears once glucose is well inside its limit, or just inside for 15 minutes."""
 
-    def __init__(self, settings: Settings, board: AlertBoard) -> None:
+    def __init__(self, settings: Settings, board: AlertBoard, clock: Clock) -> None:
         self._settings = settings
         self._board = board
-        self._inside_since_s: dict[str, float] = {}
-        self._beyond_s: dict[str, float] = {}
-        self._previous: Reading | None = None
+        self._clock = clock
+        self._inside_since: dict[str, Stamp] = {}
+        self._clearable_from: dict[str, Stamp] = {}
+        self.newest: Stamp | None = None
+        """When the newest reading that was judged was taken."""
 
-    def judge(self, reading: Reading, now_s: float) -> list[Message]:
-        """Update the board from a fresh reading; returns what that cleared."""
-        settings, board, unit = self._settings, self._board, self._settings.unit
-        previous, self._previous = self._previous, reading
-        if previous is None or not 0 <= reading.time_s - previous.time_s <= _LONGEST_GAP_S:
-            self._inside_since_s.clear()
-        slope = reading.trend_mgdl_per_min or 0.0
-        rising, falling = slope >= _RECOVERING_MGDL_PER_MIN, slope <= -_RECOVERING_MGDL_PER_MIN
-        low_repeat_min = _RECOVERING_LOW_REPEAT_MIN if rising else _LOW_REPEAT_MIN
-        high_repeat_min = _RECOVERING_HIGH_REPEAT_MIN if falling else _HIGH_REPEAT_MIN
+    def judge(
+        self, lowest: LastWord, highest: LastWord | None = None, *, may_begin: bool = True
+    ) -> list[Message]:
+        """Update the board; returns what that cleared. With one device, it is both extremes.
+
+        Readings that later ones have overtaken can end an episode, but may not begin one.
+        """
+        settings, highest = self._settings, highest or lowest
+        is_crowded = self._step_to(lowest.measured) < NEXT_READING_S
+        hold_s = _SOONEST_CLEAR_IF_CROWDED_S if is_crowded else _SOONEST_CLEAR_S
+        high_is_fresh = self._clock.since(highest.measured) <= FRESH_S
         cleared: list[Message] = []
-        for kind, title, inside_mgdl, repeat_min in (
-            ("low", "Low", reading.mgdl - settings.low_mgdl, low_repeat_min),
-            (
-                "urgent_low",
-                "Urgent low",
-                reading.mgdl - settings.urgent_low_mgdl,
-                _URGENT_LOW_REPEAT_MIN,
-            ),
+        for kind, word, inside_mgdl in (
+            ("low", lowest, lowest.reading.mgdl - settings.low_mgdl),
+            ("urgent_low", lowest, lowest.reading.mgdl - settings.urgent_low_mgdl),
             # Whole mg/dL: the Bluetooth format has no tenths this high.
-            ("high", "High", round(settings.high_mgdl) - round(reading.mgdl), high_repeat_min),
+            ("high", highest, round(settings.high_mgdl) - round(highest.reading.mgdl)),
         ):
-            if inside_mgdl < 0:
-                self._inside_since_s.pop(kind, None)
-                self._beyond_s[kind] = now_s
-                note = _SUDDEN_DROP if kind != "high" and _is_sudden(previous, reading) else ""
-                board.hold(kind, f"{title}: {glucose_now(reading, unit)}.{note}", now_s, repeat_min)
-            elif board.stands(kind):
-                cleared += self._recover(kind, title, inside_mgdl, reading, now_s)
+            stands = self._board.stands(kind)
+            if inside_mgdl >= 0:
+                cleared += self._recover(kind, word, inside_mgdl) if stands else []
+            elif stands or (may_begin and (kind != "high" or high_is_fresh)):
+                self._hold(kind, word, hold_s)
         return cleared
 
-    def _recover(
-        self, kind: str, title: str, inside_mgdl: float, reading: Reading, now_s: float
-    ) -> list[Message]:
-        inside_s = reading.time_s - self._inside_since_s.setdefault(kind, reading.time_s)
-        just_beyond = 0 <= now_s - self._beyond_s.get(kind, -math.inf) < _SOONEST_CLEAR_S
-        if just_beyond or (inside_mgdl < _CLEAR_BY_MGDL[kind] and inside_s < _CLEAR_AFTER_S):
-            # Out of the urgent range but still low, someone must keep hearing of it.
-            if kind == "urgent_low" and reading.mgdl < self._settings.low_mgdl:
-                text = f"Still very low: {glucose_now(reading, self._settings.unit)}."
-                self._board.hold(kind, text, now_s, _LOW_REPEAT_MIN)
-            else:
-                self._board.hush(
-                    kind, f"{title} is easing: {glucose_now(reading, self._settings.unit)}."
-                )
-            return []
-        del self._inside_since_s[kind]
-        still_low = kind == "urgent_low" and reading.mgdl < self._settings.low_mgdl
-        if still_low:
-            self._board.make_due("low")  # so that "cleared" is not the last word
-        lead = "No longer urgent, but still low" if still_low else f"{title} is over"
-        return self._board.clear(
-            kind, f"{lead}: {glucose_now(reading, self._settings.unit)}.", now_s
-        )
+    def _step_to(self, measured: Stamp) -> float:
+        """The time since the reading before. What follows a gap may be a new descent."""
+        since = self._clock.since
+        step_s = since(self.newest) - since(measured) if self.newest else math.inf
+        if step_s > 0:
+            self.newest = measured
+        if step_s > LONGEST_GAP_S:
+            self._inside_since.clear()
+            self._board.doubt_lows()
+        return step_s
+
+    def _hold(self, kind: str, word: LastWord, hold_s: float) -> None:
+        self._inside_since.pop(kind, None)
+        self._clearable_from[kind] = self._clock.ago(self._clock.since(word.measured) - hold_s)
+        is_sudden = kind in MEASURED_LOWS and word.drop_mgdl >= _SUDDEN_DROP_MGDL
+        text = f"{_TITLES[kind]}: {self._now(word)}.{_SUDDEN_DROP * is_sudden}"
+        self._board.hold(kind, text, _repeat_min(kind, word), measured=word.measured)
+
+    def _recover(self, kind: str, word: LastWord, inside_mgdl: float) -> list[Message]:
+        board, since, measured = self._board, self._clock.since, word.measured
+        inside_s = since(self._inside_since.setdefault(kind, measured)) - since(measured)
+        is_too_soon = since(measured) > since(self._clearable_from.get(kind, measured))
+        is_safe = inside_mgdl >= _CLEAR_BY_MGDL[kind] or inside_s >= _CLEAR_AFTER_S
+        still_low = kind == "urgent_low" and word.reading.mgdl < self._settings.low_mgdl
+        if is_safe and not is_too_soon:
+            del self._inside_since[kind]
+            self._clearable_from.pop(kind, None)
+            if still_low:
+                board.make_due(["low"])  # so that "cleared" is not the last word
+            lead = "No longer urgent, but still low" if still_low else f"{_TITLES[kind]} is over"
+            cleared = board.clear(kind, f"{lead}: {self._now(word)}.", measured=measured)
+            if kind == "low":  # the next descent gets a warning of its own
+                text = f"The expected low has passed: {self._now(word)}."
+                cleared += board.clear("low_soon", text, measured=measured)
+            return cleared
+        if still_low:  # it masks the low, so it must go on sounding for it
+            text = f"Still very low: {self._now(word)}."
+            board.hold(kind, text, _LOW_REPEAT_MIN, measured=measured)
+        else:
+            board.ease(kind, f"{_TITLES[kind]} is easing: {self._now(word)}.", measured)
+        return []
+
+    def _now(self, word: LastWord) -> str:
+        return glucose_now(word.reading, self._settings.unit)
 
 
-def _is_sudden(previous: Reading | None, reading: Reading) -> bool:
-    return (
-        previous is not None
-        and 0 < reading.time_s - previous.time_s <= _SUDDEN_WITHIN_S
-        and previous.mgdl - reading.mgdl >= _SUDDEN_DROP_MGDL
-    )
+def _repeat_min(kind: str, word: LastWord) -> float:
+    slope = word.reading.trend_mgdl_per_min or 0.0
+    if kind == "urgent_low":
+        return _URGENT_LOW_REPEAT_MIN
+    if kind == "low":
+        return _RECOVERING_LOW_REPEAT_MIN if slope >= _RECOVERING_MGDL_PER_MIN else _LOW_REPEAT_MIN
+    return _RECOVERING_HIGH_REPEAT_MIN if slope <= -_RECOVERING_MGDL_PER_MIN else _HIGH_REPEAT_MIN

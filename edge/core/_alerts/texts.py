@@ -1,5 +1,7 @@
 """Sentences for people, in their unit. None of them suggests a treatment."""
 
+import math
+
 from firmware_bridge import Reading
 
 from .._forecaster import Forecast
@@ -8,10 +10,19 @@ from .._series import STEP_MIN
 from .._settings import Settings
 from .._units import Unit
 
+_AGE_WORTH_SAYING_S = 2 * 60
+
 
 def glucose_now(reading: Reading, unit: Unit) -> str:
     trend = trend_name(reading.trend_mgdl_per_min)
     return unit.reading(reading.mgdl) + (f", {trend.replace('_', ' ')}" if trend else "")
+
+
+def age_note(age_s: float) -> str:
+    """To follow a text that gives a reading, so that an old one never passes for the present."""
+    if age_s == math.inf:
+        return " This reading is from before a restart, and its age is unknown."
+    return f" This reading is {duration(age_s)} old." if age_s >= _AGE_WORTH_SAYING_S else ""
 
 
 def expectation(side: str, reading: Reading, forecast: Forecast, settings: Settings) -> str:

@@ -1,6 +1,7 @@
 import asyncio
 import json
 from contextlib import asynccontextmanager
+from itertools import pairwise
 
 from firmware_bridge import Delivery, SourceStatus
 from firmware_bridge.nightscout import Poller
@@ -32,7 +33,13 @@ def fill(site, span_s, step_s=300, until_s=START_S):
 
 
 def is_newest_entries(request):
-    return request.path.endswith("sgv.json") and "find[date][$lte]" not in request.query
+    return not request.path.endswith("treatments.json") and not is_history(request)
+
+
+def count_polls(requests):
+    """A poll that asks for all entries in vain asks again, for `sgv.json`."""
+    is_wide = [r.path.endswith("entries.json") for r in requests if is_newest_entries(r)]
+    return sum(now or not before for before, now in pairwise([True, *is_wide]))
 
 
 def is_history(request):
@@ -79,7 +86,7 @@ class Watch:
     async def polls(self, count=1):
         """Until that many polls have both begun and ended."""
         seen = len(self.site.requests)
-        await self.until(lambda: sum(map(is_newest_entries, self.site.requests[seen:])) > count + 1)
+        await self.until(lambda: count_polls(self.site.requests[seen:]) > count + 1)
 
 
 @asynccontextmanager

@@ -29,7 +29,8 @@ values = scalars | st.lists(scalars, max_size=2) | st.dictionaries(st.just("a"),
 @pytest.mark.parametrize(
     ("sgv", "mgdl"),
     [
-        *[(code, None) for code in (0, 12, 37, -1, 1001, None, True, "LOW", float("nan"))],
+        *[(code, None) for code in (0, 5, 12, -1, 1001, None, True, "LOW", float("nan"))],
+        *[(13, 39), (34, 39), (37, 39)],
         *[(38, 39), (39, 39), (40, 40), (98.6, 98.6), ("70", 70), (400, 400), (500, 401)],
     ],
 )

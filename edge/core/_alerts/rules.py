@@ -1,0 +1,126 @@
+"""All of one person's alert rules, joined to one board."""
+
+import math
+
+from .._clock import Clock, Stamp
+from .._devices import FRESH_S, Devices, LastWord
+from .._intake import Arrival
+from .._messages import Message
+from .._series import DAY_S, STEP_S
+from .._settings import Settings
+from .._snapshot import AlertState
+from .board import AlertBoard
+from .expected import ExpectedAlerts
+from .kinds import KINDS, MEASURED_LOWS, WATCH_KINDS, SnoozeScope
+from .measured import MeasuredAlerts
+from .texts import duration
+from .watchkeeping import NoDataAlert, set_problem, set_stuck
+
+# A stored alert may have ended while we were away. The source gets this long to say so.
+_CATCH_UP_S = 30
+_ONE_READING_S = STEP_S + 90  # with its upload, and a poll
+
+
+class Alerts:
+    def __init__(
+        self, settings: Settings, clock: Clock, devices: Devices, *, confirms_delivery: bool
+    ) -> None:
+        self._settings = settings
+        self._clock = clock
+        self._devices = devices
+        self.board = AlertBoard(clock, confirms_delivery=confirms_delivery)
+        self.expected = ExpectedAlerts(settings, self.board)
+        self._measured = MeasuredAlerts(settings, self.board, clock)
+        self._no_data = NoDataAlert(settings, self.board, clock, devices)
+        self._catching_up_since: Stamp | None = None
+        self._damage_found: Stamp | None = None
+        self._last_dated_ahead: Stamp | None = None
+        self.has_had_fresh_reading = False
+
+    def judge(self, arrival: Arrival) -> list[Message]:
+        """Everything that needs no forecast. Returns what that cleared."""
+        clock, devices, cleared = self._clock, self._devices, self._judge_dates(arrival)
+        if not arrival.words or (lowest := devices.lowest()) is None:
+            return cleared
+        self.caught_up()
+        if any(clock.since(word.measured) <= FRESH_S for word in arrival.words):
+            self.has_had_fresh_reading = True
+            cleared += self._no_data.reading_arrived()
+        for reading in arrival.overtaken if self.board.episodes else ():
+            cleared += self._measured.judge(LastWord.arriving(reading, clock), may_begin=False)
+        cleared += self._measured.judge(lowest, devices.highest())
+        return cleared + set_stuck(self.board, self._settings, clock, devices.stuck_mgdl())
+
+    def sound(self, *, with_reading: bool) -> list[Message]:
+        messages = []
+        if self._damage_found is None or self._clock.since(self._damage_found) > DAY_S:
+            messages += self.set_degraded("stored_state", None)
+        self._no_data.judge()
+        kinds = WATCH_KINDS if self._catch_up_left_s() else KINDS
+        messages += self.board.sound(kinds, with_reading=with_reading)
+        self._no_data.judge()  # its next repeat may be further off
+        return messages
+
+    def wait_s(self) -> float:
+        """Until `sound` next has something to do, unless a reading comes first."""
+        board = self.board
+        waits_s = [board.wait_s(WATCH_KINDS), board.next_expiry_in_s(), self._no_data.wait_s()]
+        return min(*waits_s, max(board.wait_s(), self._catch_up_left_s()))
+
+    def set_degraded(self, cause: str, text: str | None) -> list[Message]:
+        return set_problem(self.board, "degraded", cause, text)
+
+    def caught_up(self) -> None:
+        self._catching_up_since = None
+
+    def save(self) -> AlertState:
+        board, devices = self.board, self._devices.by_name
+        return AlertState(board.episodes, board.snoozes, devices, self._no_data.silent_since)
+
+    def restore(self, state: AlertState, downtime_s: float, least_silence_s: float) -> None:
+        board = self.board
+        board.episodes, self._devices.by_name = state.episodes, state.devices
+        board.snoozes = {
+            kind: snooze
+            for kind, snooze in state.snoozes.items()
+            if board.stands(kind) or KINDS[kind].snooze_scope is not SnoozeScope.THIS_EPISODE
+        }
+        self._no_data.silent_since = state.silent_since or self._no_data.silent_since
+        self._catching_up_since = self._clock.now()
+        if downtime_s == math.inf:
+            board.sound_afresh(*KINDS)
+            if not any(map(board.stands, MEASURED_LOWS)):
+                # A quick reboot between two readings should wake nobody.
+                left_s = 60 * self._settings.no_data_min - least_silence_s
+                self._no_data.grace_s = max(min(left_s, _ONE_READING_S), self._no_data.grace_s)
+
+    def resume(self, damaged: list[str]) -> None:
+        """After a restore. A recent low stands again, even if its alert was among the damage."""
+        clock, devices = self._clock, self._devices
+        if (latest := devices.latest()) and (lowest := devices.lowest()):
+            self._measured.newest = latest.measured
+            is_low = lowest.reading.mgdl < self._settings.low_mgdl
+            if is_low and clock.since(lowest.arrived) < 60 * self._settings.no_data_min:
+                self._measured.judge(lowest, devices.highest())
+                self._catching_up_since = clock.now()
+        if damaged:
+            self._damage_found = clock.now()
+            text = f"Some stored state was damaged, and is dropped: {', '.join(damaged)}."
+            self.set_degraded("stored_state", f"{text} Alerts still work.")
+
+    def _judge_dates(self, arrival: Arrival) -> list[Message]:
+        if arrival.ahead_s:
+            self._last_dated_ahead = self._clock.now()
+            return self.set_degraded(
+                "clock_skew",
+                f"Readings are dated {duration(arrival.ahead_s)} ahead, so this clock or the "
+                "source's is wrong. Measured alerts still work.",
+            )
+        ahead = self._last_dated_ahead
+        if arrival.present and (ahead is None or self._clock.since(ahead) > FRESH_S):
+            return self.set_degraded("clock_skew", None)
+        return []
+
+    def _catch_up_left_s(self) -> float:
+        began = self._catching_up_since
+        return self._clock.left_of(_CATCH_UP_S, began) if began else 0.0
