@@ -2,13 +2,18 @@ PYTHON ?= python3
 DEMO := .venv-demo
 DEV := .venv
 
-.PHONY: demo test test-bluez test-packaging test-faults test-soak lint install
+.PHONY: demo test test-embedded-broker test-bluez test-packaging test-faults test-soak lint install
 
 demo: $(DEMO)/.installed
 	@$(DEMO)/bin/glucast demo
 
 test: install
 	$(DEV)/bin/pytest -n 2 --dist worksteal
+
+# The tests as they run without Mosquitto. The ignored folders use no broker and are slow to import.
+test-embedded-broker: install
+	GLUCAST_BROKER=embedded $(DEV)/bin/pytest -n 2 --dist worksteal -m broker \
+		--ignore tests/train --ignore tests/convert
 
 test-bluez: install
 	$(DEV)/bin/python -m tests.bluez.run

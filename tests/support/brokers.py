@@ -1,7 +1,11 @@
-"""A real broker on loopback: Mosquitto, or amqtt where there is none."""
+"""A real broker on loopback: Mosquitto, or the demo's embedded one where there is none.
+
+GLUCAST_BROKER=embedded chooses the embedded one in any case.
+"""
 
 import getpass
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -14,7 +18,18 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from edge._demo.embedded_broker import free_port
 
-MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+
+def _find_mosquitto():
+    match os.environ.get("GLUCAST_BROKER", ""):
+        case "":
+            return shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+        case "embedded":
+            return None
+        case other:
+            raise ValueError(f"GLUCAST_BROKER must be 'embedded' or unset, not {other!r}")
+
+
+MOSQUITTO = _find_mosquitto()
 _AMQTT = """
 import asyncio, sys
 from edge._demo.embedded_broker import embedded_broker
@@ -34,7 +49,8 @@ def wait_until(condition, what="the condition", timeout_s=60):
 
 
 class LocalBroker:
-    def __init__(self, folder, settings="allow_anonymous true"):
+    def __init__(self, folder, settings="allow_anonymous true", embedded=not MOSQUITTO):
+        self._embedded = embedded
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         folder.mkdir(exist_ok=True)
@@ -55,7 +71,7 @@ class LocalBroker:
 
     def start(self):
         mosquitto = [MOSQUITTO, "-c", self._config]
-        command = mosquitto if MOSQUITTO else [sys.executable, "-c", _AMQTT, str(self.port)]
+        command = [sys.executable, "-c", _AMQTT, str(self.port)] if self._embedded else mosquitto
         self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
         wait_until(self._is_listening, "the broker to start")
 

@@ -11,7 +11,9 @@ from firmware_bridge.ble import Collector
 from firmware_bridge.virtual import VirtualSensor
 from tests.support.brokers import MOSQUITTO, Listener, wait_until
 
-needs_persistence = pytest.mark.skipif(not MOSQUITTO, reason="amqtt forgets sessions when it stops")
+needs_persistence = pytest.mark.skipif(
+    not MOSQUITTO, reason="needs Mosquitto: amqtt forgets sessions when it stops"
+)
 
 
 async def test_a_reading_goes_from_the_virtual_sensor_to_a_subscriber(home):
@@ -134,6 +136,9 @@ async def test_a_broker_that_hangs_up_on_discovery_still_gets_alerts(home, monke
     assert home.alerts() == [("low", "raised")]
 
 
+@pytest.mark.skipif(
+    not MOSQUITTO, reason="needs Mosquitto: amqtt keeps a connection whose client id is taken over"
+)
 async def test_the_will_of_a_dead_connection_cannot_come_after_online(home):
     await home.start()
     client_id = home.daemon.publisher._client_id
