@@ -5,10 +5,21 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from amqtt.broker import Broker as Amqtt
+from amqtt.session import Session
 
 from .._mqtt.broker import Broker
 
 _LOOPBACK = "127.0.0.1"
+
+
+class _Server(Amqtt):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Session
+    ) -> None:
+        # amqtt calls this for every client's filters whenever any client connects.
+        holders = self.subscriptions.get(subscription[0], ())
+        if any(holder.client_id == session.client_id for holder, _qos in holders):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
 def free_port() -> int:
@@ -19,7 +30,7 @@ def free_port() -> int:
 @asynccontextmanager
 async def embedded_broker(port: int | None = None) -> AsyncIterator[Broker]:
     port = port or free_port()
-    server = Amqtt(
+    server = _Server(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{_LOOPBACK}:{port}"}},
             "plugins": {
