@@ -12,7 +12,7 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from firmware_bridge import GlucastError
@@ -40,12 +40,16 @@ class Packet:
 
 
 class Connection:
-    """Everything is sent with QoS 1. Callbacks run on the event loop."""
+    """Everything is sent with QoS 1. Callbacks run on the event loop.
+
+    `on_packet` gets only what matches a subscription, whatever the broker sends.
+    """
 
     def __init__(self, broker: Broker, on_packet: Callable[[Packet], None], client_id: str) -> None:
         self._broker = broker
         self._loop = asyncio.get_running_loop()
         self._on_packet = on_packet
+        self._filters: set[str] = set()
         self._waiting: dict[int, asyncio.Future[str | None]] = {}
         self._lost: str | None = None
         self._ended = asyncio.Event()
@@ -69,7 +73,9 @@ class Connection:
         await self._wait_for(answers)
 
     async def subscribe(self, topics: Iterable[str]) -> None:
-        code, number = self._client.subscribe([(topic, 1) for topic in topics])
+        filters = list(topics)
+        code, number = self._client.subscribe([(topic, 1) for topic in filters])
+        self._filters.update(filters)  # now: retained messages may precede the acknowledgement
         await self._wait_for([self._expect(number or -1, code)])
 
     async def wait_until_lost(self) -> None:
@@ -147,8 +153,12 @@ class Connection:
 
     def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         self._soon(
-            self._on_packet, Packet(message.topic, bytes(message.payload), bool(message.retain))
+            self._deliver, Packet(message.topic, bytes(message.payload), bool(message.retain))
         )
+
+    def _deliver(self, packet: Packet) -> None:
+        if any(topic_matches_sub(wanted, packet.topic) for wanted in self._filters):
+            self._on_packet(packet)
 
     def _end(self, reason: str) -> None:
         self._lost = self._lost or reason

@@ -4,19 +4,22 @@ import asyncio
 import copy
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
+from edge.core import Message
 from firmware_bridge import GlucastError
 
 from .._mqtt.broker import Broker
 from .._mqtt.connection import BrokerError, Connection, Packet, connect
-from .._mqtt.topics import ONLINE, ROOT, Topics
+from .._mqtt.topics import OFFLINE, ONLINE, ROOT, Topics
 from .picture import Picture
 from .screens import Show
 
 _RETRY_S = 2.0
 _DISCOVERY_S = 0.5
-_LEAVES = ("availability", "state", "reading", "forecast", "alert", "response/+")
+_TYPES = ("state", "reading", "forecast", "alert")
+_LEAVES = ("availability", *_TYPES, "response/+")
 
 
 class Subscriber:
@@ -75,8 +78,7 @@ class Subscriber:
             if packet.topic == self._topics.of("availability"):
                 picture.online = packet.payload == ONLINE.encode()
                 self._show(None)
-            else:
-                message = json.loads(packet.payload)
+            elif self._belongs(message := json.loads(packet.payload), packet.topic):
                 picture.take(message)
                 self._show(message)
         except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError):
@@ -85,11 +87,25 @@ class Subscriber:
             if not self._failure.done():
                 self._failure.set_exception(error)
 
+    def _belongs(self, message: Message, topic: str) -> bool:
+        kind = message["type"]
+        if kind == "response":
+            return topic == self._topics.of(f"response/{message['command']}")
+        return kind in _TYPES and topic == self._topics.of(kind)
+
 
 async def find_name(broker: Broker) -> Topics:
     """The one daemon that this broker knows of, or else the default name."""
     names: set[str] = set()
-    async with connect(broker, lambda packet: names.add(packet.topic.split("/")[1])) as connection:
+
+    def note(packet: Packet) -> None:
+        if name := _name_in(packet.topic):
+            if packet.payload in (ONLINE.encode(), OFFLINE.encode()):
+                names.add(name)
+            elif not packet.payload:  # the retained message was cleared
+                names.discard(name)
+
+    async with connect(broker, note) as connection:
         await connection.subscribe([f"{ROOT}/+/availability"])
         await asyncio.sleep(_DISCOVERY_S)
     if len(names) > 1:
@@ -97,3 +113,12 @@ async def find_name(broker: Broker) -> Topics:
             f"Several people are on this broker. Choose with --name: {sorted(names)}."
         )
     return Topics(*names)
+
+
+def _name_in(topic: str) -> str | None:
+    """Whose availability this topic holds, if anyone's."""
+    with suppress(IndexError, GlucastError):
+        topics = Topics(topic.split("/")[1])
+        if topic == topics.of("availability"):
+            return topics.name
+    return None

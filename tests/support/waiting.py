@@ -1,0 +1,28 @@
+"""Waits that give up. pytest's own timeout no longer guards a test once it has failed."""
+
+import asyncio
+import subprocess
+
+GIVE_UP_S = 60
+
+
+async def soon(awaitable):
+    async with asyncio.timeout(GIVE_UP_S):
+        return await awaitable
+
+
+async def cancel(task):
+    task.cancel()
+    await asyncio.wait([task], timeout=GIVE_UP_S)
+    assert task.done(), "the task outlived its cancellation"
+
+
+def terminate(process):
+    """Gives what is left in its pipes. A process that will not end is killed, and is an error."""
+    process.terminate()
+    try:
+        return process.communicate(timeout=GIVE_UP_S)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait(GIVE_UP_S)
+        raise
