@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from shlex import quote
 
-from .packages import find_tool
+from .packages import TOOL_S, find_tool
 
 # The ciphers are loaded by name at run time, so no other module brings them in.
 MODULES = "virtio_pci 9pnet_virtio 9p cmac ecb ctr drbg algif_hash algif_skcipher hci_vhci"
@@ -58,17 +58,17 @@ def build_initramfs(build, packages, shares, project):
     (root / "init").chmod(0o755)
     listing = "\n".join(str(path.relative_to(root)) for path in sorted(root.rglob("*")))
     cpio = [find_tool("cpio"), "--create", "--format=newc", "--quiet", "--owner=0:0", "-O", archive]
-    subprocess.run(cpio, input=listing, text=True, cwd=root, check=True)
+    subprocess.run(cpio, input=listing, text=True, cwd=root, check=True, timeout=TOOL_S)
     return archive
 
 
 def modules_in_order(packages):
     folder = next(packages.glob("**/lib/modules/*"))
     base, version = folder.parents[2], folder.name
-    subprocess.run([find_tool("depmod"), "--basedir", base, version], check=True)
+    subprocess.run([find_tool("depmod"), "--basedir", base, version], check=True, timeout=TOOL_S)
     modprobe = [find_tool("modprobe"), "--dirname", base, "--set-version", version]
     steps = subprocess.check_output(
-        [*modprobe, "--show-depends", "--all", *MODULES.split()], text=True
+        [*modprobe, "--show-depends", "--all", *MODULES.split()], text=True, timeout=TOOL_S
     ).splitlines()
     files = (step.removeprefix("insmod ").strip() for step in steps if step.startswith("insmod"))
     return list(dict.fromkeys(map(Path, files)))

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 NEEDS = "This needs Debian on x86-64 and: sudo apt-get install qemu-system-x86 cpio kmod"
+TOOL_S = 15 * 60
 
 
 def find_tool(name):
@@ -29,7 +30,9 @@ def unpack_packages(build):
     print(f"Downloading {', '.join(names)} (about 80 MB) ...", flush=True)
     apt("apt-get", "download", *names, cwd=downloads)
     for package in downloads.iterdir():
-        subprocess.run([find_tool("dpkg-deb"), "--extract", package, root], check=True)
+        subprocess.run(
+            [find_tool("dpkg-deb"), "--extract", package, root], check=True, timeout=TOOL_S
+        )
     shutil.rmtree(downloads)
     done.touch()
     return root
@@ -46,6 +49,7 @@ def apt(tool, *arguments, cwd=None):
         env=os.environ | {"LC_ALL": "C"},
         capture_output=True,
         text=True,
+        timeout=TOOL_S,
     )
     if result.returncode:
         sys.exit(f"{result.stderr}{tool} failed. Try `sudo apt-get update`. {NEEDS}")

@@ -191,7 +191,7 @@ async def take(steps, rig, bluez):
 
 
 async def main(program):
-    version = subprocess.check_output([program, "--version"], text=True).strip()
+    version = subprocess.check_output([program, "--version"], text=True, timeout=60).strip()
     print(f"BlueZ {version} on Linux {platform.release()}")
     bluez, clock = Bluez(program), Clock()
     async with VirtualSensor(now_s=clock.sensor_s, tcp=True, passkey=int(PASSKEY)) as sensor:

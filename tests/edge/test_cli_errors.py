@@ -47,7 +47,9 @@ def test_a_missing_extra_says_how_to_install_it(command, extra):
         "import sys; sys.modules.update(pandas=None, amqtt=None, bumble=None);"
         f"from edge._cli.main import main; sys.exit(main(['{command}']))"
     )
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=60
+    )
     assert result.returncode == 1
     assert f'pip install ".[{extra}]"' in result.stderr
     assert "Traceback" not in result.stderr

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from firmware_bridge.virtual import VirtualSensor
 from tests.support.brokers import Listener, LocalBroker
+from tests.support.waiting import soon
 
 from .daemon_process import SharedClock
 
@@ -36,8 +37,8 @@ class Rig:
 
     async def kill_daemon(self):
         self.process.kill()
-        await self.process.wait()
-        await self._listening
+        await soon(self.process.wait())
+        await soon(self._listening)
 
     async def finished_with(self, true_s):
         """Until the daemon has stored the reading of this time and, if it can, published it."""

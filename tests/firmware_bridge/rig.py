@@ -12,10 +12,10 @@ QUICK = Timing(first_retry_s=0.01, longest_retry_s=0.05)
 GIVE_UP_S = 60
 
 
-async def until(condition):
+async def until(condition, every_s=0.002):
     async with asyncio.timeout(GIVE_UP_S):
         while not condition():
-            await asyncio.sleep(0.002)
+            await asyncio.sleep(every_s)
 
 
 class Clock:
@@ -90,7 +90,7 @@ class Rig:
     async def stop(self):
         if self.task:
             self.task.cancel()
-            await asyncio.wait([self.task])
+            await asyncio.wait([self.task], timeout=GIVE_UP_S)
             assert self.task.cancelled()
 
     async def store(self, *values, **options):

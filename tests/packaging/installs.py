@@ -7,6 +7,7 @@ import zipfile
 
 from tests.support.brokers import Listener, LocalBroker
 from tests.support.sites import Nightscout
+from tests.support.waiting import terminate
 
 from .checks import isolated_environment, passed, require
 from .workshop import PROJECT
@@ -75,8 +76,7 @@ def _check_daemon(environment):
                 heard.wait_for("alert", kind="low", state="raised")
                 heard.wait_for("forecast", model="default")
             finally:
-                daemon.terminate()
-                log = daemon.communicate()[1]
+                log = terminate(daemon)[1]
                 require(daemon.returncode == 0, f"the daemon failed:\n{log}")
 
 

@@ -18,6 +18,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from edge._demo.embedded_broker import free_port
 
+from .waiting import GIVE_UP_S, finish, terminate
+
 
 def _find_mosquitto():
     match os.environ.get("GLUCAST_BROKER", ""):
@@ -40,7 +42,7 @@ asyncio.run(serve())
 """
 
 
-def wait_until(condition, what="the condition", timeout_s=60):
+def wait_until(condition, what="the condition", timeout_s=GIVE_UP_S):
     deadline_s = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
@@ -76,12 +78,12 @@ class LocalBroker:
         wait_until(self._is_listening, "the broker to start")
 
     def stop(self):
-        self._process.terminate()
-        self._process.wait()
+        terminate(self._process)
 
     def _is_listening(self):
         assert self._process.poll() is None, "the broker would not start"
         with socket.socket() as probe:
+            probe.settimeout(GIVE_UP_S)
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
@@ -100,14 +102,14 @@ class Listener:
         self.client.connect("127.0.0.1", broker.port)
         self.client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.client.loop_start()
-        assert subscribed.wait(60)
+        assert subscribed.wait(GIVE_UP_S)
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
         self.client.disconnect()
-        self.client.loop_stop()
+        finish(self.client.loop_stop)
 
     def on(self, leaf):
         return [message for message in list(self.received) if message.topic.endswith(f"/{leaf}")]

@@ -16,6 +16,8 @@ from email.utils import formatdate
 from http.client import parse_headers
 from urllib.parse import parse_qsl
 
+from .waiting import finish
+
 ENTRIES = "/api/v1/entries/sgv.json"
 TREATMENTS = "/api/v1/treatments.json"
 
@@ -39,7 +41,7 @@ def make_certificate(folder):
         "-subj /CN=site -addext subjectAltName=IP:127.0.0.1"
     )
     files = ["-out", certificate, "-keyout", key]
-    subprocess.run([*command.split(), *files], check=True, capture_output=True)
+    subprocess.run([*command.split(), *files], check=True, capture_output=True, timeout=60)
     return certificate, key
 
 
@@ -97,7 +99,7 @@ class MockSite:
 
     def stop(self):
         self.stopping.set()
-        self._server.shutdown()
+        finish(self._server.shutdown)
         self._server.server_close()
 
     def add_reading(self, time_s, mgdl, **fields):

@@ -2,6 +2,7 @@
 
 import asyncio
 import subprocess
+import threading
 
 GIVE_UP_S = 60
 
@@ -15,6 +16,14 @@ async def cancel(task):
     task.cancel()
     await asyncio.wait([task], timeout=GIVE_UP_S)
     assert task.done(), "the task outlived its cancellation"
+
+
+def finish(call):
+    """For a blocking call that takes no timeout."""
+    thread = threading.Thread(target=call, daemon=True)
+    thread.start()
+    thread.join(GIVE_UP_S)
+    assert not thread.is_alive(), f"gave up waiting for {call.__qualname__}"
 
 
 def terminate(process):

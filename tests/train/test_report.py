@@ -253,6 +253,6 @@ def test_the_base_install_is_enough(export):
     )
     out = export.with_suffix(".html")
     command = [sys.executable, "-c", script, "report", export, "--out", out]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 0, done.stderr
     assert "Glucast report" in out.read_text(encoding="utf-8")

@@ -2,8 +2,10 @@
 
 import json
 import os
+import select
 import shutil
 import subprocess
+import time
 from dataclasses import replace
 from itertools import count
 from zoneinfo import ZoneInfo
@@ -13,6 +15,7 @@ import pytest
 
 from edge.core import Past, Series, Settings, Unit
 from tests.support.traces import invented_past
+from tests.support.waiting import GIVE_UP_S, terminate
 from train._report.findings import Findings
 from train._report.page import page
 from train._report.period import Period
@@ -61,6 +64,7 @@ class Browser:
         self.call("Network.enable")
 
     def call(self, method, **params):
+        self._deadline_s = time.monotonic() + GIVE_UP_S  # also for the events that follow it
         request = {"id": next(self._ids), "method": method, "params": params, **self._session}
         self._process.stdin.write(json.dumps(request).encode() + b"\0")
         self._process.stdin.flush()
@@ -95,7 +99,9 @@ class Browser:
 
     def _receive(self):
         while b"\0" not in self._unread:
-            chunk = self._process.stdout.read1()
+            pipe, left_s = self._process.stdout.fileno(), self._deadline_s - time.monotonic()
+            assert left_s > 0 and select.select([pipe], [], [], left_s)[0], "Chromium is stuck"
+            chunk = os.read(pipe, 65536)
             assert chunk, "Chromium has stopped"
             self._unread += chunk
         text, self._unread = self._unread.split(b"\0", 1)
@@ -117,7 +123,7 @@ def browser(tmp_path_factory):
         try:
             yield Browser(process)
         finally:
-            process.terminate()
+            terminate(process)
 
 
 def faults(browser, path, width_px, media="screen"):

@@ -14,6 +14,7 @@ from firmware_bridge import Delivery, Reading
 from tests.support import schemas
 from tests.support.brokers import Listener
 from tests.support.traces import START_S
+from tests.support.waiting import cancel
 
 
 class HandFedSource:
@@ -48,8 +49,7 @@ class Home:
 
     async def stop(self):
         if self._running:
-            self._running.cancel()
-            await asyncio.wait([self._running])
+            await cancel(self._running)
             assert self._running.cancelled(), self._running.exception()
             self._running = None
 

@@ -135,4 +135,5 @@ def test_the_unit_is_hardened_and_systemd_accepts_it(glucast, tmp_path):
     if shutil.which("systemd-analyze"):
         (tmp_path / "glucast.service").write_text(text)
         check = ["systemd-analyze", "verify", tmp_path / "glucast.service"]
-        assert "glucast.service" not in subprocess.run(check, capture_output=True, text=True).stderr
+        verdict = subprocess.run(check, capture_output=True, text=True, timeout=60)
+        assert "glucast.service" not in verdict.stderr

@@ -28,7 +28,7 @@ def certificate(folder, name, host, signed=False):
         command += "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
     else:
         command += "-addext keyUsage=critical,keyCertSign"
-    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True, timeout=60)
 
 
 def tls_broker(folder, host="127.0.0.1"):
@@ -83,7 +83,8 @@ async def test_the_manuals_acl_lets_the_daemon_and_a_parent_do_their_parts(tmp_p
     (tmp_path / "acl").write_text(re.search(r"```text\n(user .*?)```", manual, re.DOTALL)[1])
     (tmp_path / "passwords").touch(0o600)
     for user in ("glucast", "family"):
-        subprocess.run(["mosquitto_passwd", "-b", tmp_path / "passwords", user, "p@ss"], check=True)
+        command = ["mosquitto_passwd", "-b", tmp_path / "passwords", user, "p@ss"]
+        subprocess.run(command, check=True, timeout=60)
 
     def as_family(client):
         client.username_pw_set("family", "p@ss")

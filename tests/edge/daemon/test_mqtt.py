@@ -10,6 +10,7 @@ from firmware_bridge import Reading
 from firmware_bridge.ble import Collector
 from firmware_bridge.virtual import VirtualSensor
 from tests.support.brokers import MOSQUITTO, Listener, wait_until
+from tests.support.waiting import finish, soon
 
 needs_persistence = pytest.mark.skipif(
     not MOSQUITTO, reason="needs Mosquitto: amqtt forgets sessions when it stops"
@@ -87,7 +88,7 @@ async def test_an_alert_survives_the_death_of_pahos_thread(home, monkeypatch):
     )
     await home.start()
     client = made[0]._client
-    await asyncio.to_thread(client.loop_stop)
+    await asyncio.to_thread(finish, client.loop_stop)
     monkeypatch.setattr(client, "loop_write", lambda: 0)  # publish() reports success, and is lost
     await home.read(60, connected=False)
     await home.wait_for("alert", kind="low")
@@ -105,7 +106,8 @@ async def test_a_backfill_is_published_as_history_and_does_not_hold_up_an_alert(
 
 async def test_a_retained_command_is_ignored(home):
     snooze = json.dumps({"kind": "low"})
-    home.listener.client.publish("glucast/home/command/snooze", snooze, 1, True).wait_for_publish()
+    sent = home.listener.client.publish("glucast/home/command/snooze", snooze, 1, True)
+    wait_until(sent.is_published)
     await home.start()
     await home.read(60)
     assert home.alerts() == [("low", "raised")]
@@ -147,6 +149,6 @@ async def test_the_will_of_a_dead_connection_cannot_come_after_online(home):
     async with connection.connect(home.config.broker, will=will, client_id=client_id) as dead:
         await home.start()
         with pytest.raises(connection.BrokerError):
-            await dead.wait_until_lost()
+            await soon(dead.wait_until_lost())
     await home.settle()
     assert home.listener.on("availability")[-1].payload == b"online"

@@ -50,5 +50,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for layout, years, cadence_min in CASES:
             write(path := Path(folder, "long.csv"), layout, years, cadence_min)
-            result = subprocess.check_output([sys.executable, "-c", LOAD, path], text=True)
+            result = subprocess.check_output(
+                [sys.executable, "-c", LOAD, path], text=True, timeout=600
+            )
             print(f"{layout}, {years} y every {cadence_min} min: {result}", end="")

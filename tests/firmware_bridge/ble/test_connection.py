@@ -32,7 +32,7 @@ def failing(error):
 
 def test_the_collector_does_not_need_bumble():
     code = "import sys, firmware_bridge.ble; print('bumble' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60) == "False\n"
 
 
 async def test_scan_lists_the_sensor(rig):
@@ -139,8 +139,7 @@ async def test_an_interruption_at_any_step_of_connecting_is_survived(rig, interr
     for steps in range(0, 240, 11):
         rig.events.clear()
         rig.start()
-        while not rig.sensor._device.connections:
-            await asyncio.sleep(0)
+        await until(lambda: rig.sensor._device.connections, every_s=0)
         for _ in range(steps):
             await asyncio.sleep(0)
         if interruption == "drop":

@@ -92,5 +92,5 @@ async def polling(site, clock, url=None, **options):
         yield watch
     finally:
         task.cancel()
-        await asyncio.wait([task])
+        await asyncio.wait([task], timeout=60)
     assert task.cancelled()

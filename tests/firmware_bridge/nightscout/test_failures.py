@@ -72,7 +72,7 @@ async def test_a_dripping_server_is_hung_up_on(nightscout, monkeypatch, start, i
         await Watch(nightscout).until(lambda: nightscout.requests)
         check.cancel()
     with pytest.raises(asyncio.CancelledError if is_cancelled else GlucastError):
-        await check
+        await asyncio.wait_for(check, 60)
     assert await asyncio.to_thread(hung_up.wait, 60)
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from firmware_bridge import GlucastError
 from firmware_bridge.virtual import VirtualSensor, remote_radio
+from tests.support.waiting import soon
 
 from ..rig import until
 
@@ -23,10 +24,11 @@ async def test_a_killed_process_is_followed_by_the_next(rig):
             sys.executable, "-m", "tests.firmware_bridge.collect", *arguments, stdout=-1
         )
         try:
-            _looking, backfill = [json.loads(await process.stdout.readline()) for _ in range(2)]
+            lines = [await soon(process.stdout.readline()) for _ in range(2)]
         finally:
             process.kill()
-            await process.wait()
+            await soon(process.wait())
+        _looking, backfill = map(json.loads, lines)
         assert [reading["mgdl"] for reading in backfill["readings"]] == [100, 101]
 
 
@@ -35,8 +37,7 @@ async def test_a_host_may_vanish_at_any_step(rig):
     for steps in range(0, 400, 13):
         async with remote_radio(rig.sensor.port) as rig.sensor.radio:
             rig.start(call_s=0.01 if steps else 15)
-            while not rig.sensor._device.connections:
-                await asyncio.sleep(0)
+            await until(lambda: rig.sensor._device.connections, every_s=0)
             for _ in range(steps):
                 await asyncio.sleep(0)
         await until(lambda: not rig.sensor._device.connections)
@@ -53,7 +54,7 @@ async def test_a_host_that_speaks_no_hci_is_hung_up_on(rig):
     reader, writer = await asyncio.open_connection("127.0.0.1", rig.sensor.port)
     writer.write(b"hello")
     with suppress(ConnectionResetError):
-        assert await reader.read() == b""
+        assert await soon(reader.read()) == b""
     writer.close()
     await rig.connect()
     await rig.play(50)

@@ -9,6 +9,7 @@ from bleak.exc import BleakGATTProtocolError
 from firmware_bridge import GlucastError
 from firmware_bridge.cgms import Measurement, RacpResult, Uuid
 from firmware_bridge.virtual import VirtualSensor
+from tests.support.waiting import soon
 
 from ..rig import Clock, Rig, until
 
@@ -33,7 +34,7 @@ async def test_a_record_goes_out_at_the_nearest_minute(rig, mgdl, text):
         records = await subscribe(client, Uuid.MEASUREMENT)
         rig.clock.elapsed_s = 100
         await rig.sensor.measure(mgdl)
-        assert await records.get() == bytes.fromhex(text)
+        assert await soon(records.get()) == bytes.fromhex(text)
 
 
 @pytest.mark.parametrize("rig", [{"warm_up_min": 60}], indirect=True)
@@ -75,7 +76,7 @@ async def test_a_request_gets_its_records_and_then_its_result(rig, text, result,
         records = await subscribe(client, Uuid.MEASUREMENT)
         replies = await subscribe(client, Uuid.RACP)
         await client.write_gatt_char(Uuid.RACP, request)
-        assert await replies.get() == bytes([6, 0, request[0], result])
+        assert await soon(replies.get()) == bytes([6, 0, request[0], result])
         assert records.qsize() == record_count
 
 
