@@ -24,6 +24,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "broker" in item.fixturenames:
             item.add_marker(pytest.mark.broker)
+        if "data_folder" in item.fixturenames:  # whichever runs first loads every data set
+            item.add_marker(pytest.mark.timeout(600))
 
 
 def outside_path(variable):

@@ -30,6 +30,7 @@ def guessing(*changes_mgdl):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.timeout(600)
 def test_each_network_trains_converts_and_replays(glucast, tmp_path, name):
     trace = write_csv(tmp_path / "trace.csv", invented_past(days=2).glucose_mgdl)
     run, bundle = tmp_path / "run", tmp_path / "mine.glucast"
