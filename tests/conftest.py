@@ -19,6 +19,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "broker" in item.fixturenames:
+            item.add_marker(pytest.mark.broker)
+        if "data_folder" in item.fixturenames:  # whichever runs first loads every data set
+            item.add_marker(pytest.mark.timeout(600))
+
+
 def outside_path(variable):
     if not os.environ.get(variable):
         pytest.skip(f"{variable} is not set")

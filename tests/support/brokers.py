@@ -1,7 +1,11 @@
-"""A real broker on loopback: Mosquitto, or amqtt where there is none."""
+"""A real broker on loopback: Mosquitto, or the demo's embedded one where there is none.
+
+GLUCAST_BROKER=embedded chooses the embedded one in any case.
+"""
 
 import getpass
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -14,7 +18,20 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from edge._demo.embedded_broker import free_port
 
-MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+from .waiting import GIVE_UP_S, finish, terminate
+
+
+def _find_mosquitto():
+    match os.environ.get("GLUCAST_BROKER", ""):
+        case "":
+            return shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+        case "embedded":
+            return None
+        case other:
+            raise ValueError(f"GLUCAST_BROKER must be 'embedded' or unset, not {other!r}")
+
+
+MOSQUITTO = _find_mosquitto()
 _AMQTT = """
 import asyncio, sys
 from edge._demo.embedded_broker import embedded_broker
@@ -25,7 +42,7 @@ asyncio.run(serve())
 """
 
 
-def wait_until(condition, what="the condition", timeout_s=60):
+def wait_until(condition, what="the condition", timeout_s=GIVE_UP_S):
     deadline_s = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
@@ -34,7 +51,8 @@ def wait_until(condition, what="the condition", timeout_s=60):
 
 
 class LocalBroker:
-    def __init__(self, folder, settings="allow_anonymous true"):
+    def __init__(self, folder, settings="allow_anonymous true", embedded=not MOSQUITTO):
+        self._embedded = embedded
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         folder.mkdir(exist_ok=True)
@@ -55,17 +73,17 @@ class LocalBroker:
 
     def start(self):
         mosquitto = [MOSQUITTO, "-c", self._config]
-        command = mosquitto if MOSQUITTO else [sys.executable, "-c", _AMQTT, str(self.port)]
+        command = [sys.executable, "-c", _AMQTT, str(self.port)] if self._embedded else mosquitto
         self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
         wait_until(self._is_listening, "the broker to start")
 
     def stop(self):
-        self._process.terminate()
-        self._process.wait()
+        terminate(self._process)
 
     def _is_listening(self):
         assert self._process.poll() is None, "the broker would not start"
         with socket.socket() as probe:
+            probe.settimeout(GIVE_UP_S)
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
@@ -84,14 +102,14 @@ class Listener:
         self.client.connect("127.0.0.1", broker.port)
         self.client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.client.loop_start()
-        assert subscribed.wait(60)
+        assert subscribed.wait(GIVE_UP_S)
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
         self.client.disconnect()
-        self.client.loop_stop()
+        finish(self.client.loop_stop)
 
     def on(self, leaf):
         return [message for message in list(self.received) if message.topic.endswith(f"/{leaf}")]
