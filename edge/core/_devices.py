@@ -64,6 +64,7 @@ class Devices:
         self._clock = clock
         self._history = history
         self._low_mgdl = low_mgdl
+        self._started = clock.now()
         self.by_name: dict[str, Device] = {}
 
     def words(self) -> list[LastWord]:
@@ -124,10 +125,11 @@ class Devices:
             device.newest_s = -math.inf
         everything = sorted([*new, *copies], key=attrgetter("time_s"))
         newer = [r for r in everything if r.time_s > device.newest_s + SAME_READING_S]
-        keeps_pace = bool(new) and self._keeps_pace(device, new[-1])
-        if new:
-            device.arrival = new[-1].time_s, self._clock.now()
-        self._follow_flat_run(device, newer or (new[-1:] if keeps_pace else []))
+        last = everything[-1]
+        keeps_pace = self._keeps_pace(device, last)
+        if last in new or not self.word_like(last):  # else it is only being served again
+            device.arrival = last.time_s, self._clock.now()
+        self._follow_flat_run(device, newer or [last] * keeps_pace)
 
         candidates = []
         timely = [r for r in newer if r.time_s <= now_s + ALLOWED_SKEW_S]
@@ -140,15 +142,15 @@ class Devices:
             else:
                 self._replace_word(device, None)
                 return None
-        if new and self._counts_though_misdated(device, new[-1], keeps_pace):
-            candidates.insert(0, new[-1])
+        if (keeps_pace or last in new) and self._counts_though_misdated(device, last, keeps_pace):
+            candidates.insert(0, last)
         candidates += [r for r in new if self._is_low_rival(device, r, candidates)]
         if not candidates:
             return None
         lowest = min(candidates, key=_MGDL)
         word = self._word_of(device, lowest if lowest.mgdl < self._low_mgdl else candidates[0])
         self._replace_word(device, word)
-        self._retire_the_silent()
+        self._retire_the_silent(word.reading)
         return word
 
     def _device(self, name: str) -> Device:
@@ -217,11 +219,15 @@ class Devices:
                 other.word = None
         device.word = word
 
-    def _retire_the_silent(self) -> None:
+    def _retire_the_silent(self, speaking: Reading) -> None:
         """Only while another device speaks: lost data alone never ends a low."""
+        since = self._clock.since
         for device in self.by_name.values():
-            if device.word and self._clock.since(device.word.arrived) > LONGEST_GAP_S:
-                device.word = None
+            if device.word and since(device.word.arrived) > LONGEST_GAP_S:
+                # The time across a restart is overstated whenever it is in doubt.
+                is_overtaken = speaking.time_s - device.word.reading.time_s > _OVERTAKEN_BY_S
+                if is_overtaken or since(self._started) > LONGEST_GAP_S:
+                    device.word = None
 
     def _follow_flat_run(self, device: Device, readings: Sequence[Reading]) -> None:
         for reading in readings:

@@ -1,6 +1,7 @@
 """Invented glucose."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,6 +38,11 @@ def invented_past(days=3, cadence_min=5, seed=0, logged=False):
     )
 
 
+def level(mgdl, count):
+    """Level glucose, with the wobble of a working sensor."""
+    return [mgdl + step % 2 for step in range(count)]
+
+
 def write_csv(path, glucose):
     pairs = zip(glucose.times_s.tolist(), glucose.values.tolist(), strict=True)
     path.write_text("time,glucose\n" + "".join(f"{format_time(t)},{v:g}\n" for t, v in pairs))
@@ -56,7 +62,8 @@ class Bedside:
 
     def __init__(self, model=None, **settings):
         self.now_s = START_S
-        self.core = Core(Settings(**settings), model, self.now_s)
+        self._make_core = lambda: Core(Settings(**settings), model, self.now_s)
+        self.core = self._make_core()
         self.messages = []
 
     def wait(self, minutes):
@@ -76,6 +83,30 @@ class Bedside:
 
     def deliver(self, *readings):
         return self._keep(self.core.receive(readings, self.now_s))
+
+    def restart(
+        self, after_min=0, clock_error_min=0, *, reboot=False, damage=lambda alerts: alerts
+    ):
+        snapshot = self.core.snapshot(self.now_s)
+        alerts = damage(json.loads(json.dumps(snapshot.alerts, allow_nan=False)))
+        self.now_s += 60 * (after_min + clock_error_min)
+        self.core, elapsed_s = self._make_core(), None if reboot else 60 * after_min
+        return self._keep(
+            self.core.restore(replace(snapshot, alerts=alerts), self.now_s, elapsed_s)
+        )
+
+    def set_clock(self, by_min):
+        self.now_s += 60 * by_min
+        self.core.clock_jumped(60 * by_min)
+
+    def snooze(self, kind=None, minutes=45):
+        return self.core.snooze(kind, minutes, self.now_s)[0]
+
+    def upload(self, mgdl, age_min=0, device=""):
+        return self.deliver(Reading(self.now_s - 60 * age_min, mgdl, device=device))
+
+    def standing(self):
+        return [alert["kind"] for alert in self.core.state(self.now_s)["alerts"]]
 
     def last(self, kind):
         return of_type(self.messages, kind)[-1]

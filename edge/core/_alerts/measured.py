@@ -48,8 +48,9 @@ class MeasuredAlerts:
         Readings that later ones have overtaken can end an episode, but may not begin one.
         """
         settings, highest = self._settings, highest or lowest
-        is_crowded = self._step_to(lowest.measured) < NEXT_READING_S
-        hold_s = _SOONEST_CLEAR_IF_CROWDED_S if is_crowded else _SOONEST_CLEAR_S
+        step_s, hold_s = self._step_to(lowest.measured), float(_SOONEST_CLEAR_S)
+        if abs(step_s) < NEXT_READING_S:  # closer than one five-minute sensor's readings
+            hold_s = _SOONEST_CLEAR_IF_CROWDED_S + max(-step_s, 0)
         high_is_fresh = self._clock.since(highest.measured) <= FRESH_S
         cleared: list[Message] = []
         for kind, word, inside_mgdl in (

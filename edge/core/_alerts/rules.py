@@ -85,6 +85,7 @@ class Alerts:
             for kind, snooze in state.snoozes.items()
             if board.stands(kind) or KINDS[kind].snooze_scope is not SnoozeScope.THIS_EPISODE
         }
+        board.expire_snoozes()
         self._no_data.silent_since = state.silent_since or self._no_data.silent_since
         self._catching_up_since = self._clock.now()
         if downtime_s == math.inf:

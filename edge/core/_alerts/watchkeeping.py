@@ -8,7 +8,7 @@ from .._devices import Devices, LastWord
 from .._messages import Message
 from .._settings import Settings
 from .board import AlertBoard
-from .episode import Condition, Delivery
+from .episode import Condition, Delivery, Episode
 from .kinds import MEASURED_LOWS
 from .texts import duration
 
@@ -51,6 +51,8 @@ class NoDataAlert:
         if not self._board.stands("no_data"):
             if self._until_raised_s() == 0:
                 self._hold()
+                if self._carried_low():  # a snooze in advance was not meant for this
+                    self._board.sound_afresh("no_data")
             return
         self._board.set_repeat("no_data", self._repeat_min())
         if self._board.wait_s(["no_data"]) == 0:  # else its text would change `state` each minute
@@ -92,10 +94,13 @@ class NoDataAlert:
     def _danger(self) -> str | None:
         return next((text for kind, text in _LAST_STATES.items() if self._board.stands(kind)), None)
 
+    def _carried_low(self) -> Episode | None:
+        lows = filter(None, map(self._board.get, MEASURED_LOWS))
+        return next((low for low in lows if low.condition is Condition.UNCONFIRMED), None)
+
     def _repeat_min(self) -> float:
-        for low in filter(None, map(self._board.get, MEASURED_LOWS)):
-            if low.condition is Condition.UNCONFIRMED:
-                return min(low.repeat_s / 60, _NO_DATA_AFTER_LOW_REPEAT_MIN)
+        if low := self._carried_low():
+            return min(low.repeat_s / 60, _NO_DATA_AFTER_LOW_REPEAT_MIN)
         first_min = _NO_DATA_AFTER_LOW_REPEAT_MIN if self._danger() else _NO_DATA_REPEAT_MIN
         no_data = self._board.get("no_data")
         doublings = min(max(no_data.soundings - 1, 0), 8) if no_data else 0

@@ -55,7 +55,8 @@ def test_what_another_model_learned_or_a_damaged_save_is_not_used(taught):
 
     saved = taught.learner.save()
     assert not Forecaster(load_bundle("glimmer").model, Settings()).learner.restore(saved)
-    assert not taught.learner.restore(saved[:-40])
+    with pytest.raises(ValueError, match="damaged"):
+        taught.learner.restore(saved[:-40])
 
 
 def test_a_backfill_is_learned_a_little_at_a_time(model):

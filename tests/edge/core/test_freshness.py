@@ -5,7 +5,7 @@ import pytest
 
 from edge.core import format_time, parse_time
 from firmware_bridge import Reading
-from tests.support.traces import START_S, Bedside, of_type
+from tests.support.traces import START_S, Bedside, level, of_type
 
 
 def test_silence_since_start_up_raises_no_data_after_20_minutes():
@@ -16,9 +16,23 @@ def test_silence_since_start_up_raises_no_data_after_20_minutes():
     assert bedside.read(100)[-1] == ("no_data", "cleared")
 
 
-def test_lost_data_neither_clears_nor_repeats_a_low_but_carries_it():
+@pytest.mark.parametrize("no_data_min", [20, 120])
+@pytest.mark.parametrize(("mgdl", "longest_min"), [(60, 16), (45, 6)])
+def test_a_low_goes_on_sounding_when_readings_stop(mgdl, longest_min, no_data_min):
+    bedside = Bedside(no_data_min=no_data_min)
+    bedside.read(mgdl)
+    bedside.wait(600)
+    alerts = of_type(bedside.messages, "alert")
+    times_s = [*(parse_time(alert["time"]) for alert in alerts), bedside.now_s]
+    assert np.diff(times_s).max() <= 60 * longest_min
+    assert {alert["severity"] for alert in alerts} <= {"alarm", "urgent"}
+
+
+def test_lost_data_does_not_clear_a_low_and_no_data_carries_it():
     bedside = Bedside()
     bedside.read(60)
+    assert bedside.wait(19) == [("low", "repeated")]
+    assert bedside.last("alert")["text"] == "Low: 60 mg/dL. This reading is 16 minutes old."
     assert {kind for kind, _ in bedside.wait(180)} == {"no_data"}
     alert = bedside.last("alert")
     assert alert["severity"] == "alarm"
@@ -55,11 +69,6 @@ def test_of_a_backfill_only_the_newest_reading_counts():
     assert bedside.deliver(*readings) == [("low", "raised")]
     published = [(r["mgdl"], r["backfill"]) for r in of_type(bedside.messages, "reading")]
     assert published == [(300, True), (45, True), (65, False)]
-
-
-def test_an_old_low_raises_nothing_even_as_the_newest_reading():
-    bedside = Bedside()
-    assert bedside.deliver(Reading(bedside.now_s - 16 * 60, 45)) == []
 
 
 def test_a_second_upload_is_merged_but_one_minute_data_is_kept():
@@ -122,18 +131,18 @@ def test_a_failing_model_is_reported_and_lows_still_alert(model, fault):
     assert not of_type(bedside.messages, "forecast")
 
 
-def test_a_low_that_only_a_wrong_date_made_old_alerts_once_history_is_put_right():
-    bedside = Bedside()
-    assert bedside.deliver(Reading(bedside.now_s - 7200, 50)) == []
-    bedside.core.redate_history(7200)
-    assert bedside.deliver() == [("urgent_low", "raised")]
+def test_moving_history_makes_no_reading_new(model):
+    bedside = Bedside(model)
+    bedside.read(*[120] * 8)
+    bedside.wait(16)
+    bedside.core.redate_history(20 * 60)
+    assert not of_type(bedside.core.receive([], bedside.now_s), "forecast")
+    assert bedside.wait(5) == [("no_data", "raised")]
 
 
 def test_a_slow_sensor_behind_a_slow_phone_is_not_silent():
     bedside = Bedside()
-    lagging = (
-        bedside.wait(15) + bedside.deliver(Reading(bedside.now_s - 400, 110)) for _ in range(9)
-    )
+    lagging = (bedside.wait(15) + bedside.upload(mgdl, age_min=7) for mgdl in level(110, 9))
     assert not any(lagging)
 
 

@@ -12,13 +12,20 @@ from tests.support.traces import Bedside, of_type
 
 @pytest.mark.parametrize(
     ("mgdl", "kind"),
-    [(39, "urgent_low"), (53.9, "urgent_low"), (54, "low"), (69.9, "low"), (251, "high")],
+    [
+        (13, "urgent_low"),
+        (39, "urgent_low"),
+        (53.9, "urgent_low"),
+        (54, "low"),
+        (69.9, "low"),
+        (251, "high"),
+    ],
 )
 def test_the_very_first_reading_alerts_with_no_model(mgdl, kind):
     assert Bedside().read(mgdl) == [(kind, "raised")]
 
 
-@pytest.mark.parametrize("mgdl", [70, 250, 0, 5, -1, 2047, math.nan, math.inf])
+@pytest.mark.parametrize("mgdl", [70, 250, 0, 5, 12, -1, 2047, math.nan, math.inf])
 def test_the_limits_themselves_and_error_codes_raise_nothing(mgdl):
     assert Bedside().read(mgdl) == []
 
@@ -72,10 +79,28 @@ def test_repeats_are_held_while_a_high_falls_and_less_so_while_a_low_rises():
     assert Bedside(low_mgdl=100).read(*range(56, 96, 5)) == [("low", "raised"), ("low", "repeated")]
 
 
-def test_a_sudden_drop_is_flagged_and_still_alerts():
+@pytest.mark.parametrize(
+    ("values", "every_min", "is_sudden"),
+    [
+        ((110, 110, 66), 5, True),
+        ((106, 106, 98, 90, 82, 74, 66), 1, True),
+        ((90, 78, 66), 5, False),
+        (range(90, 67, -2), 1, False),
+    ],
+)
+def test_a_sudden_drop_is_flagged_at_any_pace_and_still_alerts(values, every_min, is_sudden):
     bedside = Bedside()
-    assert bedside.read(110, 110, 50) == [("urgent_low", "raised")]
-    assert "sudden" in bedside.last("alert")["text"]
+    assert bedside.read(*values, every_min=every_min) == [("low", "raised")]
+    assert ("sudden" in bedside.last("alert")["text"]) == is_sudden
+
+
+@pytest.mark.parametrize(
+    ("name", "mmol"),
+    [("urgent_low", 2.2), ("low", 3.3), ("low", 5.6), ("high", 8.3), ("high", 19.4)],
+)
+def test_the_documented_ends_of_each_range_are_accepted_and_low_stays_urgent(name, mmol):
+    bedside = Bedside(unit=Unit.MMOL, **{f"{name}_mgdl": Unit.MMOL.to_mgdl(mmol)})
+    assert bedside.read(39) == [("urgent_low", "raised")]
 
 
 def test_limits_and_text_are_in_the_users_unit():

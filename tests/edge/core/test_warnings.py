@@ -5,9 +5,9 @@ import pytest
 
 from edge.core import Sensitivity, Unit
 from firmware_bridge import Treatment
-from tests.support.traces import Bedside, of_type
+from tests.support.traces import Bedside, level, of_type
 
-FALL = [150] * 24 + list(range(150, 45, -4))
+FALL = level(150, 24) + list(range(150, 45, -4))
 
 
 def glucose_at_first(kind, model, values=FALL, **settings):
@@ -49,7 +49,7 @@ def test_the_text_says_what_and_when_and_is_gentler_than_the_low(model):
 
 def test_a_rise_that_returns_to_its_baseline_raises_nothing(model):
     bump = 110 + 70 * np.exp(-(np.arange(-30, 30) ** 2) / 30)
-    assert Bedside(model).read(*[110] * 48, *bump.round()) == []
+    assert Bedside(model).read(*level(110, 48), *bump.round()) == []
 
 
 def test_a_warning_clears_when_the_danger_passes(model):

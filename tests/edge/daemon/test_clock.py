@@ -17,13 +17,13 @@ async def read_after_jump(home, jump_s, mgdl):
 async def test_a_jump_is_reported_and_changes_no_wait_and_loses_no_history(home, jump_s):
     await home.start()
     await home.read(*[300] * 7)
-    await home.command("snooze", kind="low", minutes=30)
+    await home.command("snooze", kind="high", minutes=30)
     home.offset_s += jump_s
     home.daemon.tick()
     await home.settle()
     await read_after_jump(home, jump_s, 300)
     assert home.alerts() == [("high", "raised"), ("clock", "raised")]
-    assert parse_time(home.listener.json("state")[-1]["snoozes"]["low"]) == home.now_s() + 1500
+    assert parse_time(home.listener.json("state")[-1]["snoozes"]["high"]) == home.now_s() + 1500
     assert parse_time(home.listener.json("forecast")[-1]["time"]) == home.now_s()
     await home.restart(after_min=0)
     times_s = home.daemon.core.past.glucose_mgdl.times_s

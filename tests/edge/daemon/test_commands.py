@@ -28,11 +28,18 @@ async def test_a_snooze_holds_across_readings_and_restarts_and_then_expires(home
 
 async def test_a_snooze_never_covers_a_worse_alert_and_is_capped(home):
     await home.start()
-    for kind in ("high", "low_soon", "low"):
-        response = await home.command("snooze", kind=kind, minutes=9000)
+    await home.read(65)
+    response = await home.command("snooze", kind="low", minutes=9000)
     assert response["until"] == format_time(home.now_s() + 3600)
-    await home.read(300, 65, 50)
-    assert home.alerts() == [("urgent_low", "raised")]
+    await home.read(50)
+    assert home.alerts() == [("low", "raised"), ("urgent_low", "raised")]
+
+
+async def test_snoozing_a_low_that_does_not_stand_is_answered_with_a_note(home):
+    await home.start()
+    response = await home.command("snooze", kind="low")
+    assert (response["ok"], response["until"]) == (True, format_time(home.now_s()))
+    assert "nothing is snoozed" in response["note"]
 
 
 async def test_no_data_can_be_paused_and_the_pause_ended(home):

@@ -60,7 +60,7 @@ async def test_a_backlog_keeps_its_times_and_never_reads_as_the_present(home):
     assert (first["kind"], first["time"], first["late"]) == ("urgent_low", raised_at, True)
     assert first["text"] == "41 minutes ago, delivered late: Urgent low: 50 mg/dL."
     assert {alert["severity"] for alert in home.listener.json("alert")} == {"info"}
-    assert [r["backfill"] for r in home.listener.json("reading")] == [True] * 6 + [False] * 3
+    assert [r["backfill"] for r in home.listener.json("reading")] == [True] * 9
     assert home.listener.json("state")[-1]["alerts"] == []
     count = len(home.listener.on("alert"))
     await home.restart()
@@ -75,6 +75,56 @@ async def test_a_low_that_still_holds_sounds_afresh_after_the_backlog(home):
     home.broker.start()
     fresh = await home.wait_for("alert", late=False)
     assert (fresh["kind"], fresh["severity"], fresh["text"][:7]) == ("low", "alarm", "Low: 64")
+
+
+@needs_persistence
+async def test_an_unheard_low_that_eased_sounds_when_it_falls_again(home):
+    await home.start()
+    home.broker.stop()
+    await home.read(66, 72, connected=False)
+    home.broker.start()
+    await home.wait_for("alert", late=True)
+    await home.read(62)
+    assert [a["text"][:7] for a in home.listener.json("alert", severity="alarm")] == ["Low: 62"]
+
+
+@needs_persistence
+async def test_an_unheard_low_sounds_after_a_restart_without_waiting_for_a_reading(home):
+    await home.start()
+    home.broker.stop()
+    await home.read(45, connected=False)
+    await home.restart(connected=False)
+    home.steady_s += 180
+    home.broker.start()
+    heard = await home.wait_for("alert", severity="urgent")
+    assert heard["text"] == "Urgent low: 45 mg/dL. This reading is 4 minutes old."
+
+
+async def test_a_heartbeat_comes_on_connecting_and_then_by_elapsed_time(home):
+    await home.start()
+    for elapsed_s, jump_s in ((29, 3600), (1, -7200), (29, 0), (1, 0)):
+        before = len(home.listener.on("heartbeat"))
+        home.steady_s, home.offset_s = home.steady_s + elapsed_s, home.offset_s + jump_s
+        home.daemon.tick()
+        await home.settle()
+        assert before
+        assert len(home.listener.on("heartbeat")) - before == (elapsed_s == 1)
+
+
+async def test_two_daemons_with_one_name_both_say_so_until_one_stops(home, tmp_path):
+    twin = type(home)(home.broker, home.listener, tmp_path / "twin", None)
+    await home.start()
+    await twin.start(connected=False)
+    for each in (home, twin):
+        await asyncio.to_thread(wait_until, lambda d=each.daemon: d.core.state(0)["alerts"])
+        assert "Another Glucast" in each.daemon.core.state(0)["alerts"][0]["text"]
+    await twin.stop()
+    await home.settle()
+    await home.settle()
+    assert home.listener.on("availability")[-1].payload == b"online"
+    home.steady_s += 300
+    home.daemon.tick()
+    await home.wait_for("alert", cause="name_clash", state="cleared")
 
 
 async def test_an_alert_survives_the_death_of_pahos_thread(home, monkeypatch):
@@ -115,12 +165,12 @@ async def test_a_retained_command_is_ignored(home):
 
 def test_the_outbox_is_bounded_and_readings_never_push_out_alerts():
     outbox = Outbox()
-    outbox.add({"type": "alert"})
+    outbox.add({"type": "alert", "state": "raised"})
     for _ in range(30_000):
         outbox.add({"type": "reading"})
         outbox.add({"type": "forecast"})
     assert len(outbox) == 25_001
-    assert next(iter(outbox)) == {"type": "alert"}
+    assert next(iter(outbox))["type"] == "alert"
 
 
 async def test_a_broker_that_hangs_up_on_discovery_still_gets_alerts(home, monkeypatch):

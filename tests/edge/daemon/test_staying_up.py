@@ -1,10 +1,12 @@
 import asyncio
+import io
 import sqlite3
 import stat
 import threading
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from edge._storage.database import Changes, Database
@@ -13,8 +15,6 @@ from edge.bundle import BundleError
 from edge.core import DAY_S, parse_time
 from firmware_bridge import GlucastError, Reading, SourceStatus
 from tests.support.traces import START_S, invented_past
-
-FORMAT_1 = Path(__file__).with_name("state_format_1.sql")
 
 
 async def test_after_a_restart_the_first_reading_gets_a_forecast_and_nothing_sounds_twice(home):
@@ -30,7 +30,7 @@ async def test_after_a_restart_the_first_reading_gets_a_forecast_and_nothing_sou
 
 async def test_adaptation_survives_a_restart_and_so_does_its_reset(home):
     def learned():
-        return home.daemon.core._learner.adaptation.moments.copy()
+        return np.load(io.BytesIO(home.daemon.core.snapshot(home.now_s()).adaptation))["moments"]
 
     await home.start()
     glucose = invented_past(days=1).glucose_mgdl
@@ -130,19 +130,6 @@ async def test_a_database_from_a_newer_glucast_is_left_untouched(home):
     assert path.read_bytes() == before
 
 
-async def test_state_in_format_1_opens_whole(home):
-    home.config.database.parent.mkdir()
-    with closing(sqlite3.connect(home.config.database)) as db:
-        db.executescript(FORMAT_1.read_text())
-    home.steady_s = 600
-    await home.start()
-    state = home.listener.json("state")[-1]
-    assert home.daemon.core.past.glucose_mgdl.values.tolist() == [80, 65]
-    assert home.daemon.core.past.carbs_g.values.tolist() == [20]
-    assert (state["alerts"][0]["kind"], list(state["snoozes"])) == ("low", ["high"])
-    assert (home.alerts(), home.cursors) == ([("low", "raised")], [{"at": 2}])
-
-
 def test_history_stays_bounded_but_one_wrong_date_cannot_wipe_it(tmp_path):
     with closing(Database(tmp_path / "state.sqlite3")) as database:
         for day in range(100):
@@ -189,21 +176,3 @@ async def test_sensor_problems_alert_and_outlive_a_lost_link(home):
     assert home.alerts() == [("battery_low", "raised")]
     home.daemon.on_source_event(SourceStatus(True, "connected"))
     await home.wait_for("alert", kind="sensor", state="cleared")
-
-
-@pytest.mark.parametrize(
-    ("damage", "first_alert"),
-    [
-        ("2026-03-02T00:1?:00Z", ("urgent_low", "raised")),
-        ("' || x'ff' || '", ("corrupt_database", "raised")),
-    ],
-)
-async def test_a_damaged_waiting_alert_blocks_no_other(home, damage, first_alert):
-    home.config.database.parent.mkdir()
-    with closing(sqlite3.connect(home.config.database)) as db:
-        db.executescript(FORMAT_1.read_text().replace("2026-03-02T00:10:00Z", damage))
-    home.steady_s = 600
-    await home.start()
-    await home.read(50)
-    assert home.alerts()[0] == first_alert
-    assert ("urgent_low", "raised") in home.alerts()
