@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEMO := .venv-demo
 DEV := .venv
 
-.PHONY: demo test test-embedded-broker test-bluez test-packaging test-faults test-soak lint install
+.PHONY: demo test test-embedded-broker test-bluez test-packaging test-promise test-faults test-soak lint install
 
 demo: $(DEMO)/.installed
 	@$(DEMO)/bin/glucast demo
@@ -20,6 +20,9 @@ test-bluez: install
 
 test-packaging: install
 	$(DEV)/bin/python -m tests.packaging.run
+
+test-promise: install
+	$(DEV)/bin/python -m tests.edge.core.promise 10000
 
 test-faults: install
 	$(DEV)/bin/python -m tests.endurance.fault_run

@@ -41,6 +41,7 @@ async def _watch(config: Config, named: bool) -> None:
                 await subscriber.command("snooze", {})
             for kind in list(picture.state.get("snoozes", ())) if key == "u" else ():
                 await subscriber.command("snooze", {"kind": kind, "minutes": 0})
+            picture.check_heartbeat()
             show(None)
         if following.done():
             following.result()

@@ -112,8 +112,6 @@ class Keeper:
                 return
             self._store.trouble = trouble  # until a write has worked
             self._take_in(stored, None)
-            self._changes.documents = dict(self._documents)
-            self._changes.replaces_waiting = True
         await self._on_thread(self._prepare_write())
 
     async def _on_thread(self, work: Callable[[], _Result]) -> _Result:
@@ -126,6 +124,7 @@ class Keeper:
     def _take_in(self, stored: Stored, alerts: Mapping[str, Any] | None) -> None:
         """After a start on a full disk the first read comes late, when its alerts are old."""
         self._on_disk = Snapshot(stored.past, alerts, stored.adaptation)
+        self._changes.is_whole = True
         if self._has_read:
             return
         self._has_read, damaged = True, stored.damaged
@@ -134,7 +133,6 @@ class Keeper:
         elapsed_s = self._clock.elapsed_since(stored.documents.get("clock"))
         self._owner.send(self._core.restore(self._on_disk, self._owner.now_s(), elapsed_s))
         if damaged:
-            self._changes.replaces_waiting = True
             text = f"Part of the database was damaged, and is dropped: {', '.join(damaged)}."
             self._owner.report("corrupt_database", f"{text} Alerts still work.")
 
@@ -143,9 +141,10 @@ class Keeper:
         snapshot = self._core.snapshot(self._owner.now_s())
         changes, self._changes, is_redated = self._changes, Changes(), self._is_redated
         self._is_redated = False
-        changes.documents |= {"alerts": snapshot.alerts, "clock": self._clock.mark()}
-        if changes.replaces_waiting:
+        if changes.is_whole:
+            changes.documents = dict(self._documents)
             changes.waiting = {_key(m): m for m in self._outbox if m["type"] in _KEPT_TYPES}
+        changes.documents |= {"alerts": snapshot.alerts, "clock": self._clock.mark()}
 
         def write() -> None:
             past, on_disk = snapshot.past, self._on_disk

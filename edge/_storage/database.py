@@ -22,6 +22,7 @@ SERIES = ("glucose_mgdl", "bolus_u", "carbs_g", "basal_u_per_h")
 _MOST_WAITING_ALERTS = 2000
 _MOST_WAITING_READINGS = 25_000
 _DOCUMENTS = {b"alerts": "the standing alerts", b"cursor": "the source's position"}
+_IS_NUMERIC = "typeof(time_s) = 'real' AND typeof(value) = 'real'"
 _TABLES = """
     CREATE TABLE history (
         series INTEGER, time_s REAL, value REAL, PRIMARY KEY (series, time_s, value)
@@ -59,8 +60,8 @@ class Changes:
     adaptation: bytes | None = None
     waiting: dict[str, Message] = field(default_factory=dict)
     delivered: set[str] = field(default_factory=set)
-    replaces_waiting: bool = False
-    """Whether `waiting` is the whole outbox, and not what is new in it."""
+    is_whole: bool = False
+    """Whether `documents` and `waiting` are all that there is. Unreadable rows then go too."""
     durable: bool = False
     """Whether to wait for the card. A reading lost to a power cut is only fetched again."""
 
@@ -88,7 +89,7 @@ def read_all(db: sqlite3.Connection) -> Stored:
     db.text_factory = bytes
     try:
         # The core reports a value that is not a number, as it does an impossible one.
-        query = "SELECT CAST(time_s AS REAL), iif(typeof(value) = 'real', value, -1) FROM history"
+        query = f"SELECT CAST(time_s AS REAL), iif({_IS_NUMERIC}, value, -1) FROM history"
         series = (db.execute(f"{query} WHERE series = ?", (i,)) for i in range(len(SERIES)))
         glucose, bolus, carbs, basal = map(Series.from_pairs, series)
         stored.past = Past(glucose, bolus, carbs, basal)
@@ -147,6 +148,10 @@ class Database:
         db.execute(f"PRAGMA synchronous = {'FULL' if changes.durable else 'NORMAL'}")
         with db:
             db.execute("BEGIN IMMEDIATE")
+            if changes.is_whole:
+                db.execute(f"DELETE FROM history WHERE NOT ({_IS_NUMERIC})")
+                db.execute("DELETE FROM documents")
+                db.execute("DELETE FROM outbox")
             db.executemany(
                 "DELETE FROM history WHERE series = ? AND time_s = ? AND value = ?",
                 changes.removed_rows,
@@ -162,8 +167,6 @@ class Database:
             db.executemany(
                 "DELETE FROM outbox WHERE key = ?", [(key,) for key in changes.delivered]
             )
-            if changes.replaces_waiting:
-                db.execute("DELETE FROM outbox")
             self._queue(changes.waiting.items())
 
     def _prepare(self) -> None:

@@ -1,9 +1,12 @@
 """What a subscriber knows, pieced together from messages."""
 
+import time
 from collections import deque
 from dataclasses import dataclass, field
 
 from edge.core import HOUR_S, Message, Unit, parse_time
+
+from .._mqtt.topics import HEARTBEAT_S
 
 _KEPT_S = 6 * HOUR_S
 
@@ -12,6 +15,8 @@ _KEPT_S = 6 * HOUR_S
 class Picture:
     name: str = ""
     online: bool | None = None
+    beat_s: float = field(default_factory=time.monotonic)
+    """When the daemon last proved that it is alive, or else when we began to listen."""
     readings: dict[float, float] = field(default_factory=dict)
     trend: str | None = None
     forecast: Message | None = None
@@ -26,6 +31,11 @@ class Picture:
     @property
     def newest_s(self) -> float | None:
         return max(self.readings, default=None)
+
+    def check_heartbeat(self) -> None:
+        """A retained `online` can outlive a power cut."""
+        if time.monotonic() - self.beat_s > 3 * HEARTBEAT_S:
+            self.online = False
 
     def limit_mgdl(self, name: str) -> float:
         return float(self.state.get("limits", {"low_mgdl": 70, "high_mgdl": 250})[f"{name}_mgdl"])
@@ -42,6 +52,8 @@ class Picture:
                     self.trend = message["trend"]
             case "forecast":
                 self.forecast = message
+            case "heartbeat":
+                self.online, self.beat_s = True, time.monotonic()
             case "state":
                 self.state = message
             case "alert" if all(message["id"] != seen["id"] for seen in self.alerts):

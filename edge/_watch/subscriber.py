@@ -18,7 +18,7 @@ from .screens import Show
 
 _RETRY_S = 2.0
 _DISCOVERY_S = 0.5
-_TYPES = ("state", "reading", "forecast", "alert")
+_TYPES = ("state", "reading", "forecast", "alert", "heartbeat")
 _LEAVES = ("availability", *_TYPES, "response/+")
 
 
@@ -80,7 +80,7 @@ class Subscriber:
                 self._show(None)
             elif self._belongs(message := json.loads(packet.payload), packet.topic):
                 picture.take(message)
-                self._show(message)
+                self._show(None if message["type"] == "heartbeat" else message)
         except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError):
             vars(picture).update(before)  # not one of ours
         except OSError as error:  # the output is gone

@@ -197,7 +197,8 @@ class Devices:
         ):
             return False
         is_lower = bool(others) or device.word is None or reading.mgdl < device.word.reading.mgdl
-        return is_lower and self._history.count_after(reading.time_s) <= 1
+        is_newest = reading.time_s >= device.newest_s - SAME_READING_S
+        return is_lower and (is_newest or self._history.count_after(reading.time_s) <= 1)
 
     def _word_of(self, device: Device, reading: Reading) -> LastWord:
         if self._history.holds(reading):

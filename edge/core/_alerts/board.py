@@ -112,11 +112,11 @@ class AlertBoard:
     def note_delivery(self, alert_id: str, *, in_time: bool) -> None:
         """Only an episode's latest sounding matters."""
         for episode in self.episodes.values():
-            if (
-                episode.delivery is Delivery.SENT
-                and _id_of(episode, _state_of(episode)) == alert_id
-            ):
-                episode.delivery = Delivery.DELIVERED if in_time else Delivery.DUE
+            if _id_of(episode, _state_of(episode)) == alert_id:
+                if not in_time:
+                    episode.delivery = Delivery.DUE
+                elif episode.delivery is Delivery.SENT:
+                    episode.delivery = Delivery.DELIVERED
 
     def make_due(self, kinds: Iterable[str]) -> None:
         """Let these sound as soon as they may, however lately they did."""

@@ -28,6 +28,7 @@ class Home:
         self.config = load_config(None, {"broker.url": broker.url, "state_dir": folder / "state"})
         self.steady_s, self.offset_s = 0.0, START_S
         self.new_source = lambda _now_s, _cursor: HandFedSource()
+        self.boot_id = "first"
         self.cursors = []
         self._running = None
         self._commands = 0
@@ -42,7 +43,7 @@ class Home:
 
         self.config = replace(self.config, **config)
         self.store = Store(self.config.database)
-        clock = Clock(self.now_s, lambda: self.steady_s)
+        clock = Clock(self.now_s, lambda: self.steady_s, boot_id=self.boot_id)
         self.daemon = Daemon(self.config, self.model, new_source, self.store, clock)
         self._running = asyncio.create_task(self.daemon.run())
         await (self.settle() if connected else self.saved())

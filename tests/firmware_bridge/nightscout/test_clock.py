@@ -74,6 +74,30 @@ async def test_fresh_readings_outrank_a_wrong_date_header(nightscout, clock):
     assert sum(watch.redatings_s) == 0
 
 
+async def test_a_slow_site_clock_never_makes_the_last_reading_new_again(nightscout, clock):
+    nightscout.now_s = lambda: clock.true_s - 20 * 60
+    fill(nightscout, HOUR_S)
+    async with polling(nightscout, clock) as before:
+        for minutes in (14, 2):
+            clock.true_s += 60 * minutes
+            await before.polls()
+    async with polling(nightscout, clock, cursor=before.cursor) as after:
+        clock.true_s += 300
+        await after.polls()
+    assert (before.redatings_s, after.deliveries) == ([], [])
+
+
+async def test_a_phone_that_is_the_site_is_followed_when_its_clock_is_set_back(nightscout, clock):
+    fill(nightscout, 2 * HOUR_S)
+    async with polling(nightscout, clock) as watch:
+        nightscout.now_s = lambda: clock.true_s - 47 * 60
+        await watch.polls()
+        clock.true_s += 300
+        nightscout.add_reading(nightscout.now_s(), 60)
+        await watch.polls()
+    assert watch.readings[-1] == Reading(clock.true_s, 60)
+
+
 async def test_a_cached_reply_does_not_make_an_old_reading_fresh(nightscout, clock):
     headers = {"Date": formatdate(START_S - HOUR_S, usegmt=True), "Age": HOUR_S}
     body = b'[{"date": %d000, "sgv": 100}]' % (START_S - HOUR_S)

@@ -6,7 +6,7 @@ import pytest
 
 from firmware_bridge import Reading, Treatment
 from firmware_bridge.nightscout import Poller
-from tests.support.sites import TREATMENTS, Juggluco, XDrip, http_reply
+from tests.support.sites import ALL_ENTRIES, ENTRIES, TREATMENTS, Juggluco, XDrip, http_reply
 
 from .rig import DAY_S, HOUR_S, START_S, Watch, fill, is_history, polling
 
@@ -46,6 +46,55 @@ async def test_late_uploads_are_caught_once(site, clock):
         assert lately["date"] / 1000 in watch.times_s
         await watch.polls(15)
     assert watch.times_s == times_s
+
+
+async def test_a_rewritten_reading_and_a_second_devices_come_once_each(site, clock):
+    site.add_reading(START_S, 86, device="phone")
+    async with polling(site, clock) as watch:
+        site.entries[0]["sgv"] = 63
+        await watch.polls()
+        site.add_reading(START_S - 60, 90, device="watch")
+        await watch.polls(2)
+    assert [(r.mgdl, r.device) for r in watch.readings] == [
+        (86, "phone"), (63, "phone"), (90, "watch"),
+    ]  # fmt: skip
+
+
+async def test_entries_without_a_type_are_read_and_finger_sticks_are_not(nightscout, clock):
+    nightscout.add_reading(START_S - 300, 100)
+    nightscout.add_reading(START_S - 100, 50, type="mbg")
+    nightscout.entries.append({"date": 1000 * START_S, "sgv": 61})
+    async with polling(nightscout, clock) as watch:
+        assert [reading.mgdl for reading in watch.readings] == [100, 61]
+
+
+async def test_a_server_without_the_wider_path_is_seldom_asked_for_it(clock):
+    with XDrip(now_s=clock.site_s) as site:
+        fill(site, HOUR_S)
+        async with polling(site, clock) as watch:
+            await watch.polls(20)
+    paths = [request.path for request in site.requests]
+    assert 0 < paths.count(ALL_ENTRIES) <= paths.count(ENTRIES) / 8
+
+
+async def test_readings_that_land_below_the_newest_page_are_found_at_once(nightscout, clock):
+    fill(nightscout, 6 * HOUR_S, step_s=60)
+    async with polling(nightscout, clock, poll_s=0.05) as watch:
+        for mgdl in (60, 59):
+            clock.true_s += 400
+            nightscout.add_reading(clock.true_s - 2 * HOUR_S, mgdl)  # its clock was set back
+            await watch.polls()
+            assert watch.readings[-1].mgdl == mgdl
+
+
+async def test_a_temporary_basal_comes_with_its_length_and_a_cancellation_ends_it(site, clock):
+    site.add_treatment(START_S - 600, "Temp Basal", absolute=1.5, duration=30)
+    site.add_treatment(START_S, "Temp Basal", absolute=0, duration=0)
+    async with polling(site, clock) as watch:
+        await watch.polls()
+    assert [(t.basal_u_per_h, t.basal_duration_s) for t in watch.treatments] == [
+        (1.5, 1800), (None, 0),
+    ]  # fmt: skip
 
 
 async def test_a_restart_fetches_only_what_was_missed(site, clock):

@@ -26,6 +26,10 @@ scalars = st.one_of(
 values = scalars | st.lists(scalars, max_size=2) | st.dictionaries(st.just("a"), scalars)
 
 
+def injections(**units):
+    return json.dumps([{"insulin": name, "units": amount} for name, amount in units.items()])
+
+
 @pytest.mark.parametrize(
     ("sgv", "mgdl"),
     [
@@ -66,6 +70,14 @@ def test_dates_and_types(fields, is_reading):
         ({**TEMP, "percent": 50}, None),
         ({**TEMP, "absolute": 0, "duration": 0}, None),
         ({"insulin": 20, "notes": "Long-Acting"}, None),
+        ({"insulin": 20, "notes": "Tresiba 20u"}, None),
+        ({"insulin": 2, "notes": "after the long walk, before Lantus"}, (2,)),
+        ({"insulin": 20, "isBasalInsulin": True}, None),
+        ({"insulin": 22, "insulinInjections": injections(Lantus=22)}, None),
+        ({"insulin": 22, "insulinInjections": [{"insulin": "Humulin N"}]}, None),
+        ({"insulin": 25, "insulinInjections": injections(Levemir=22, Novorapid=3)}, (3,)),
+        ({"insulin": 3, "insulinInjections": injections(Fiasp=3)}, (3,)),
+        ({"insulin": 3, "insulinInjections": "[not json"}, (3,)),
         ({"insulin": 2, "isValid": False}, None),
         ({"eventType": "Sensor Start", "insulin": None}, None),
         ({"insulin": 2, "created_at": "yesterday"}, None),
@@ -85,7 +97,10 @@ def test_any_entry_gives_a_sound_reading_or_none(entry):
 
 
 @given(
-    st.fixed_dictionaries({}, optional=dict.fromkeys(["insulin", "carbs", "rate"], values)), values
+    st.fixed_dictionaries(
+        {}, optional=dict.fromkeys(["insulin", "carbs", "rate", "insulinInjections"], values)
+    ),
+    values,
 )
 def test_any_record_gives_a_sound_treatment_or_none(record, created_at):
     found = treatment_from_record({**TEMP, **record, "created_at": created_at, "date": 1000})
