@@ -133,17 +133,20 @@ class Devices:
 
         candidates = []
         timely = [r for r in newer if r.time_s <= now_s + ALLOWED_SKEW_S]
+        if last.time_s > now_s + ALLOWED_SKEW_S:
+            if last in new and (keeps_pace or not self._would_end_a_dated_low(device, last)):
+                candidates.append(last)
+        elif keeps_pace and not timely:  # its clock was set back
+            candidates.append(last)
         if timely:
             device.newest_s = min(timely[-1].time_s, now_s)
             if timely[-1] in copies:  # another uploader of this sensor was quicker
                 self._replace_word(device, self.word_like(timely[-1]))
             elif keeps_pace or not self._is_outdated(timely[-1], newest_of_all_s):
                 candidates.append(timely[-1])
-            else:
+            elif not candidates:
                 self._replace_word(device, None)
                 return None
-        if (keeps_pace or last in new) and self._counts_though_misdated(device, last, keeps_pace):
-            candidates.insert(0, last)
         candidates += [r for r in new if self._is_low_rival(device, r, candidates)]
         if not candidates:
             return None
@@ -179,22 +182,16 @@ class Devices:
         is_overtaken = newest_s - reading.time_s > _OVERTAKEN_BY_S
         return is_overtaken or self._clock.wall_s - reading.time_s > DAY_S
 
-    def _counts_though_misdated(self, device: Device, reading: Reading, keeps_pace: bool) -> bool:
-        if reading.time_s <= self._clock.wall_s + ALLOWED_SKEW_S:
-            return keeps_pace and reading.time_s < device.newest_s - NEXT_READING_S
-        # One stray date in the future must not end a low that has a proper one.
-        word = device.word
-        is_dated = word is not None and word.reading.time_s <= device.newest_s + ALLOWED_SKEW_S
-        if word and is_dated and word.reading.mgdl < self._low_mgdl and not keeps_pace:
-            return reading.mgdl < self._low_mgdl
-        return True
+    def _would_end_a_dated_low(self, device: Device, stray: Reading) -> bool:
+        """One stray date in the future must not end a low that has a proper one."""
+        if device.word is None or device.word.reading.time_s > device.newest_s + ALLOWED_SKEW_S:
+            return False
+        return device.word.reading.mgdl < self._low_mgdl <= stray.mgdl
 
     def _is_low_rival(self, device: Device, reading: Reading, others: list[Reading]) -> bool:
         """A rewritten value, or a low so close to the newest reading that it may be another's."""
-        if (
-            reading.mgdl >= self._low_mgdl
-            or abs(device.newest_s - reading.time_s) >= NEXT_READING_S
-        ):
+        is_close = abs(device.newest_s - reading.time_s) < NEXT_READING_S
+        if reading.mgdl >= self._low_mgdl or not is_close:
             return False
         is_lower = bool(others) or device.word is None or reading.mgdl < device.word.reading.mgdl
         is_newest = reading.time_s >= device.newest_s - SAME_READING_S
