@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
+from edge._terms.times import to_datetime
 from edge.bundle import load_bundle
 from edge.core import Message, parse_time
-from edge.core._time import to_datetime
 from edge.recordings import Recording
 from edge.replay import replay
 

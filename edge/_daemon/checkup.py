@@ -11,8 +11,8 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from edge._terms.times import to_datetime
 from edge.bundle import load_bundle
-from edge.core._time import to_datetime
 from firmware_bridge import GlucastError
 
 from .._mqtt.connection import Packet, connect

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from edge._terms.times import duration
 from edge.core import format_time, parse_time
-from edge.core._alerts.texts import duration
 
 _EARLIEST_REAL_S = parse_time("2025-01-01T00:00:00Z")
 

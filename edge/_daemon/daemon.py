@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from edge._terms.times import FRESH_S
 from edge.bundle import BundleError
 from edge.core import DAY_S, Core, Message, Model, parse_time
-from edge.core._devices import FRESH_S
 from firmware_bridge import Delivery, Source, SourceStatus
 
 from .._mqtt.connection import Packet

@@ -6,8 +6,8 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
+from edge._terms.kinds import KINDS
 from edge.core import MGDL_PER_MMOL, STEP_MIN, Settings, Unit
-from edge.core._alerts.kinds import KINDS
 
 from .connection import Packet
 from .topics import Topics

@@ -6,9 +6,8 @@ from itertools import chain, count, islice
 from operator import itemgetter
 from types import UnionType
 
+from edge._terms.times import FRESH_S, duration
 from edge.core import Message, format_time, parse_time
-from edge.core._alerts.texts import duration
-from edge.core._devices import FRESH_S
 
 LATE_S = 120
 _MOST_ALERTS = 2000

@@ -6,8 +6,8 @@ from datetime import tzinfo
 
 from rich.text import Text
 
+from edge._terms.times import to_datetime
 from edge.core import HORIZON_STEPS, HOUR_S, STEP_S, Unit, parse_time
-from edge.core._time import to_datetime
 
 from .picture import Picture
 

@@ -8,9 +8,8 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from edge._terms.times import FRESH_S, duration
 from edge.core import Message, parse_time
-from edge.core._alerts.texts import duration
-from edge.core._devices import FRESH_S
 
 from .chart import ASCII, UNICODE, chart, clock
 from .picture import Picture

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from edge._terms.kinds import KINDS
+from edge._terms.times import FRESH_S
 from firmware_bridge import GlucastError, Reading, SourceStatus, Treatment
 
-from ._alerts.kinds import KINDS
 from ._alerts.rules import Alerts
 from ._alerts.watchkeeping import set_sensor_problems
 from ._clock import Clock
-from ._devices import ALLOWED_SKEW_S, FRESH_S, Devices, LastWord
+from ._devices import ALLOWED_SKEW_S, Devices, LastWord
 from ._forecaster import Forecast, Forecaster
 from ._history import History
 from ._intake import Arrival, Intake

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
+from edge._terms.times import FRESH_S
 from firmware_bridge import Reading
 
 from ._clock import Clock
-from ._devices import ALLOWED_SKEW_S, FRESH_S, NEXT_READING_S, Devices, LastWord
+from ._devices import ALLOWED_SKEW_S, NEXT_READING_S, Devices, LastWord
 from ._history import History, as_glucose
 
 _FASTEST_TREND_MGDL_PER_MIN = 20

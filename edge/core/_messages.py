@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from edge._terms.times import format_time
+from edge._terms.units import out_of_range
 from firmware_bridge import Reading
 
 from ._forecaster import Forecast
-from ._time import format_time
-from ._units import out_of_range
 
 SCHEMA = 1
 Message = dict[str, Any]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from enum import StrEnum
 
+from edge._terms.units import Unit
 from firmware_bridge import GlucastError
 
-from ._units import Unit
 from .features import PROFILE_VARIABLES
 
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from edge._terms.kinds import KINDS, WATCH_KINDS
 from firmware_bridge import LOW_MGDL, Reading
 
 from ._alerts.board import Snooze
 from ._alerts.episode import Condition, Delivery, Episode
-from ._alerts.kinds import KINDS, WATCH_KINDS
 from ._clock import Clock, Stamp
 from ._devices import MOST_DEVICES, Device, LastWord
 from ._history import SAME_READING_S

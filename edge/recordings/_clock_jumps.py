@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from edge._terms.times import to_datetime
 from edge.core import DAY_S, HOUR_S, Floats
 from edge.core._history import SAME_READING_S
-from edge.core._time import to_datetime
 
 from ._daylight_saving import second_of_each_pair
 from ._findings import Findings

@@ -5,9 +5,9 @@ from datetime import timedelta, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from edge._terms.times import to_datetime
 from edge.core import DAY_S, Floats
 from edge.core._history import SAME_READING_S
-from edge.core._time import to_datetime
 
 from ._rows import Mask, Rows, cadence_s
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Literal, Self
 
+from edge._terms.times import to_datetime
 from edge.core import Past, Unit
-from edge.core._time import to_datetime
 from firmware_bridge import GlucastError
 
 from .._zones import zone_named

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
+from edge._terms.times import to_datetime
 from edge.core import HOUR_S, Floats
-from edge.core._time import to_datetime
 
 _SAMPLES = 400
 # One zone for each common way of changing the clocks.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Self
 
+from edge._terms.times import to_datetime
 from edge.core import DAY_S, HOUR_S, Past
-from edge.core._time import to_datetime
 
 # Scoring takes memory for every slot of the span, so one stray date must not stretch it.
 LONGEST_SPAN_DAYS = 5 * 366

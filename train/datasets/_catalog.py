@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
+from edge._terms.times import to_datetime
 from edge.core import Past
-from edge.core._time import to_datetime
 from edge.recordings import ReadOptions, Recording, read_recording
 from firmware_bridge import GlucastError
 

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from edge._terms.kinds import KINDS, MEASURED_LOWS, WATCH_KINDS, SnoozeScope
+from edge._terms.times import FRESH_S, format_time
 from firmware_bridge import GlucastError
 
 from .._clock import Clock, Stamp
-from .._devices import FRESH_S
 from .._messages import Message, message
-from .._time import format_time
 from .episode import TRANSITIONS, Condition, Delivery, Episode, Event
-from .kinds import KINDS, MEASURED_LOWS, WATCH_KINDS, SnoozeScope
 from .texts import age_note
 
 # Readings are never exactly five minutes apart; without slack a repeat would slip a whole one.

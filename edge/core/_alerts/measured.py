@@ -2,12 +2,14 @@
 
 import math
 
+from edge._terms.kinds import MEASURED_LOWS
+from edge._terms.times import FRESH_S
+
 from .._clock import Clock, Stamp
-from .._devices import FRESH_S, LONGEST_GAP_S, NEXT_READING_S, LastWord
+from .._devices import LONGEST_GAP_S, NEXT_READING_S, LastWord
 from .._messages import Message
 from .._settings import Settings
 from .board import AlertBoard
-from .kinds import MEASURED_LOWS
 from .texts import glucose_now
 
 _URGENT_LOW_REPEAT_MIN = 5

@@ -2,8 +2,11 @@
 
 import math
 
+from edge._terms.kinds import KINDS, MEASURED_LOWS, WATCH_KINDS, SnoozeScope
+from edge._terms.times import FRESH_S, duration
+
 from .._clock import Clock, Stamp
-from .._devices import FRESH_S, Devices, LastWord
+from .._devices import Devices, LastWord
 from .._intake import Arrival
 from .._messages import Message
 from .._series import DAY_S, STEP_S
@@ -11,9 +14,7 @@ from .._settings import Settings
 from .._snapshot import AlertState
 from .board import AlertBoard
 from .expected import ExpectedAlerts
-from .kinds import KINDS, MEASURED_LOWS, WATCH_KINDS, SnoozeScope
 from .measured import MeasuredAlerts
-from .texts import duration
 from .watchkeeping import NoDataAlert, set_problem, set_stuck
 
 # A stored alert may have ended while we were away. The source gets this long to say so.

@@ -2,13 +2,14 @@
 
 import math
 
+from edge._terms.times import duration
+from edge._terms.units import Unit
 from firmware_bridge import Reading
 
 from .._forecaster import Forecast
 from .._messages import trend_name
 from .._series import STEP_MIN
 from .._settings import Settings
-from .._units import Unit
 
 _AGE_WORTH_SAYING_S = 2 * 60
 
@@ -43,10 +44,3 @@ def expectation(side: str, reading: Reading, forecast: Forecast, settings: Setti
         f"{side.capitalize()} {when}: {min(5 * round(20 * risk), 95)} % risk of going {word} "
         f"{settings.unit.amount(limit)}. Now {glucose_now(reading, settings.unit)}."
     )
-
-
-def duration(seconds: float) -> str:
-    minutes = round(seconds / 60)
-    if minutes < 120:
-        return f"{minutes} minutes"
-    return f"{round(minutes / 60)} hours" if minutes < 2880 else f"{round(minutes / 1440)} days"

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Mapping
 
+from edge._terms.kinds import MEASURED_LOWS
+from edge._terms.times import duration
+
 from .._clock import Clock
 from .._devices import Devices, LastWord
 from .._messages import Message
 from .._settings import Settings
 from .board import AlertBoard
 from .episode import Condition, Delivery, Episode
-from .kinds import MEASURED_LOWS
-from .texts import duration
 
 # After a long time switched off, the source gets this long to deliver before `no_data` sounds.
 _START_UP_GRACE_S = 120

@@ -6,8 +6,9 @@ from datetime import UTC, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from edge._terms.times import to_datetime
+
 from .._series import DAY_S, STEP_MIN, Floats, Past, Series
-from .._time import to_datetime
 from ._catalog import FEATURES, NEED_HABITS
 from ._habits import HABIT_DAYS, Habits, summarize
 from ._moments import Columns, Day, Moments

@@ -3,8 +3,9 @@ import math
 import pytest
 from hypothesis import Phase
 
+from edge._terms import kinds
 from edge.core import _devices
-from edge.core._alerts import board, kinds
+from edge.core._alerts import board
 from edge.core._clock import Clock
 
 from .promise import run

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from edge._terms.times import to_datetime
 from edge.core import STEP_MIN, STEP_S, Floats, Series
-from edge.core._time import to_datetime
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
 from ..chart import Axis, Chart, area_sample, legend, line_sample, mark, spans_of

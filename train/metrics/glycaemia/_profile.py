@@ -6,8 +6,8 @@ from datetime import UTC, timedelta, tzinfo
 
 import numpy as np
 
+from edge._terms.times import to_datetime
 from edge.core import DAY_S, HOUR_S, Floats, Series
-from edge.core._time import to_datetime
 
 _QUARTER_S = HOUR_S // 4
 _REACH_S = HOUR_S // 2

@@ -1,0 +1,1 @@
+"""`glucast bedside`: wakes people, and shows them a page. It knows the daemon only by MQTT."""
