@@ -10,9 +10,11 @@ from edge.core import MGDL_PER_MMOL, STEP_MIN, Settings, Unit
 from edge.core._alerts.kinds import KINDS
 
 from .connection import Packet
-from .topics import Topics
+from .topics import HEARTBEAT_S, OFFLINE, ONLINE, Topics
 
 _Entity = dict[str, Any]
+
+_ONLINE_EXPIRES_S = 3 * HEARTBEAT_S + 5  # the third beat may be a little late
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,14 @@ class HomeAssistant:
     def birth_topic(self) -> str:
         return f"{self.prefix}/status"
 
+    @property
+    def birth_topics(self) -> tuple[str, ...]:
+        """The birth topic is a setting of its own, and need not follow the discovery prefix."""
+        return tuple(dict.fromkeys(("homeassistant/status", f"{self.prefix}/status")))
+
     def discovery(self) -> Packet:
         identifier = self._identifier()
-        entities = self._glucose_entities() | self._alert_entities()
+        entities = self._glucose_entities() | self._alert_entities() | self._online_entity()
         description = {
             "device": {"identifiers": [identifier], "name": f"Glucast {self.topics.name}"},
             "origin": {"name": "Glucast"},
@@ -123,18 +130,26 @@ class HomeAssistant:
             "payload_press": "{}",
         }
         return {
-            **{
-                key: entity | {"availability_topic": availability}
-                for key, entity in entities.items()
-            },
+            key: entity | {"availability_topic": availability} for key, entity in entities.items()
+        }
+
+    def _online_entity(self) -> dict[str, _Entity]:
+        """On at a heartbeat and off at the will. An entity has one state topic, hence the `+`."""
+        # A broker restores `online` from its disk, so that only makes the state unknown ("None").
+        template = (
+            f"{{% if value == '{OFFLINE}' %}}OFF"
+            f"{{% elif value == '{ONLINE}' %}}None"
+            "{% elif value_json is defined and value_json.type == 'heartbeat' %}ON{% endif %}"
+        )
+        return {
             "online": {
                 "platform": "binary_sensor",
                 "name": "Online",
                 "device_class": "connectivity",
-                "state_topic": availability,
-                "payload_on": "online",
-                "payload_off": "offline",
-            },
+                "state_topic": self.topics.of("+"),
+                "value_template": template,
+                "expire_after": _ONLINE_EXPIRES_S,
+            }
         }
 
 

@@ -5,9 +5,11 @@ import json
 import re
 
 import jinja2
+import pytest
+from paho.mqtt.client import topic_matches_sub
 
 from edge._mqtt.home_assistant import HomeAssistant
-from edge._mqtt.topics import Topics
+from edge._mqtt.topics import HEARTBEAT_S, Topics
 from edge.core import Settings, Unit
 from firmware_bridge import Reading
 from tests.support.brokers import wait_until
@@ -89,3 +91,40 @@ async def test_a_low_sounds_again_for_a_home_assistant_that_has_just_restarted(h
     await home.read(60)
     home.listener.client.publish("homeassistant/status", "online", 1)
     assert (await home.wait_for("alert", state="repeated"))["kind"] == "low"
+
+
+def online_entity():
+    discovery = HomeAssistant(Topics("anna"), Settings()).discovery()
+    return json.loads(discovery.payload)["components"]["online"]
+
+
+def test_online_keeps_its_id_and_expires_after_three_missed_heartbeats():
+    online = online_entity()
+    assert online["unique_id"] == "glucast_anna_online"
+    assert 3 * HEARTBEAT_S <= online["expire_after"] < 4 * HEARTBEAT_S
+    for leaf in ("heartbeat", "availability"):
+        assert topic_matches_sub(online["state_topic"], f"glucast/anna/{leaf}")
+    for topic in ("glucast/ben/heartbeat", "glucast/anna/command/snooze"):
+        assert not topic_matches_sub(online["state_topic"], topic)
+
+
+@pytest.mark.parametrize(
+    ("payload", "state"),
+    [
+        ('{"type": "heartbeat"}', "ON"),
+        ("offline", "OFF"),
+        ("online", "None"),
+        ('{"type": "state"}', ""),
+        ("", ""),
+    ],
+)
+def test_only_a_heartbeat_turns_online_on_and_the_will_turns_it_off(payload, state):
+    parsed = {"value_json": json.loads(payload)} if payload.startswith("{") else {}
+    template = jinja2.Template(online_entity()["value_template"], undefined=jinja2.StrictUndefined)
+    assert template.render(value=payload, **parsed) == state
+
+
+def test_the_default_birth_topic_counts_whatever_the_discovery_prefix():
+    default, other = (HomeAssistant(Topics(), Settings(), p) for p in ("homeassistant", "ha"))
+    assert default.birth_topics == ("homeassistant/status",)
+    assert other.birth_topics == ("homeassistant/status", "ha/status")
