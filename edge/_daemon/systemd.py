@@ -7,6 +7,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+# As the unit has them.
+USER = "glucast"
+CONFIG = Path("/etc/glucast/config.toml")
+STATE_DIR = Path("/var/lib/glucast")
+PRIVATE_FOLDERS = (Path("/tmp"), Path("/var/tmp"))
+
 _UNIT = Path(__file__).with_name("glucast.service")
 
 
@@ -24,7 +30,11 @@ def longest_silence_s() -> float:
     return min(int(watchdog_us) / 3e6, 30.0) if watchdog_us.isdigit() and int(watchdog_us) else 30.0
 
 
+def program() -> Path:
+    return Path(sys.executable).with_name("glucast")
+
+
 def unit_text() -> str:
     """The unit, for wherever this copy of Glucast is installed."""
-    command = shlex.quote(str(Path(sys.executable).with_name("glucast"))).replace("%", "%%")
+    command = shlex.quote(str(program())).replace("%", "%%")
     return _UNIT.read_text(encoding="utf-8").replace("/opt/glucast/bin/glucast", command)
