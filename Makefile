@@ -1,8 +1,10 @@
 PYTHON ?= python3
+PYTHON313 ?= python3.13
 DEMO := .venv-demo
 DEV := .venv
+HOME_ASSISTANT := .venv-home-assistant
 
-.PHONY: demo test test-embedded-broker test-bluez test-packaging test-promise test-faults test-soak lint install
+.PHONY: demo test test-embedded-broker test-bluez test-home-assistant test-packaging test-promise test-faults test-soak lint install
 
 demo: $(DEMO)/.installed
 	@$(DEMO)/bin/glucast demo
@@ -17,6 +19,9 @@ test-embedded-broker: install
 
 test-bluez: install
 	$(DEV)/bin/python -m tests.bluez.run
+
+test-home-assistant: install $(HOME_ASSISTANT)/.installed
+	$(DEV)/bin/pytest -n 3 --dist worksteal tests/home_assistant/scenarios.py
 
 test-packaging: install
 	$(DEV)/bin/python -m tests.packaging.run
@@ -53,4 +58,10 @@ $(DEV)/.installed: EXTRAS = demo,train,sim,dev
 	@echo "Installing Glucast with $(EXTRAS) into $* ..."
 	@$(PYTHON) -m venv $*
 	@$*/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[$(EXTRAS)]"
+	@touch $@
+
+$(HOME_ASSISTANT)/.installed: tests/home_assistant/constraints.txt
+	@echo "Installing Home Assistant into $(HOME_ASSISTANT) ..."
+	@$(PYTHON313) -m venv $(HOME_ASSISTANT)
+	@$(HOME_ASSISTANT)/bin/python -m pip install --quiet --disable-pip-version-check -c $< homeassistant paho-mqtt
 	@touch $@
