@@ -134,7 +134,7 @@ class Daemon:
     def on_packet(self, packet: Packet) -> None:
         if packet.retain:
             return  # a retained command would run again at every reconnection
-        if self._home_assistant and packet.topic == self._home_assistant.birth_topic:
+        if self._home_assistant and packet.topic in self._home_assistant.birth_topics:
             if packet.payload == b"online":
                 self._resend_after(random.uniform(*_BIRTH_DELAY_S))  # once it has subscribed
         elif packet.topic == self._heartbeat.topic:

@@ -24,10 +24,6 @@ class HomeAssistant:
     prefix: str = "homeassistant"
 
     @property
-    def birth_topic(self) -> str:
-        return f"{self.prefix}/status"
-
-    @property
     def birth_topics(self) -> tuple[str, ...]:
         """The birth topic is a setting of its own, and need not follow the discovery prefix."""
         return tuple(dict.fromkeys(("homeassistant/status", f"{self.prefix}/status")))

@@ -102,7 +102,7 @@ class Publisher:
         """Alerts matter more than commands or discovery, so neither may stand in their way."""
         topics = [self._topics.of(leaf) for leaf in ("command/+", "heartbeat", "availability")]
         if self._home_assistant:
-            topics.append(self._home_assistant.birth_topic)
+            topics.extend(self._home_assistant.birth_topics)
         try:
             await connection.subscribe(topics)
         except RefusedError:

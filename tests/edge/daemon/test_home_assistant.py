@@ -128,3 +128,11 @@ def test_the_default_birth_topic_counts_whatever_the_discovery_prefix():
     default, other = (HomeAssistant(Topics(), Settings(), p) for p in ("homeassistant", "ha"))
     assert default.birth_topics == ("homeassistant/status",)
     assert other.birth_topics == ("homeassistant/status", "ha/status")
+
+
+async def test_with_another_prefix_a_low_sounds_again_at_the_usual_birth(home, monkeypatch):
+    monkeypatch.setattr("edge._daemon.daemon._BIRTH_DELAY_S", (0, 0))
+    await home.start(home_assistant=HomeAssistant(Topics(), Settings(), "ha"))
+    await home.read(60)
+    home.listener.client.publish("homeassistant/status", "online", 1)
+    assert (await home.wait_for("alert", state="repeated"))["kind"] == "low"
