@@ -9,8 +9,8 @@ from pathlib import Path
 
 from firmware_bridge import GlucastError
 
+from .._config.file import read_config_file
 from .._daemon import systemd
-from .._daemon.config_file import read_config_file
 
 _INSTALL_ELSEWHERE = "Install Glucast in /opt/glucast, as docs/raspberry-pi.md does."
 _MOVE_FILE = f"Put it in {systemd.CONFIG.parent}, readable by the group {systemd.USER}."

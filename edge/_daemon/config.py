@@ -1,22 +1,19 @@
 """The daemon's configuration, from a TOML file and flags."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from datetime import UTC, tzinfo
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from edge.core import Sensitivity, Settings, Unit
 from firmware_bridge import GlucastError
 
-from .._mqtt.broker import Broker
+from .._config.file import read_config_file, section
+from .._mqtt.broker import Broker, broker_from
 from .._mqtt.home_assistant import HomeAssistant
 from .._mqtt.topics import DEFAULT_NAME, Topics
 from .._storage.folder import database_path, default_state_dir
-from .._zones import zone_named
-from .config_file import read_config_file
+from .._zones import system_zone, zone_named
 from .sources import SourceConfig
 
 _LIMITS = ("urgent_low", "low", "high")
@@ -42,25 +39,20 @@ def load_config(path: Path | None, flags: Mapping[str, Any]) -> Config:
     values = read_config_file(path) if path else {}
     values |= {key: value for key, value in flags.items() if value is not None}
     topics, settings = Topics(values.get("name", DEFAULT_NAME)), _settings(values)
-    source = _section(values, "source")
+    source = section(values, "source")
     return Config(
         topics=topics,
         settings=settings,
-        broker=_broker(_section(values, "broker")),
+        broker=broker_from(section(values, "broker")),
         source=SourceConfig(**source) if "url" in source else None,
         model=values.get("model", "default"),
         state_dir=values.get("state_dir"),
-        home_assistant=_home_assistant(_section(values, "home_assistant"), topics, settings),
+        home_assistant=_home_assistant(section(values, "home_assistant"), topics, settings),
     )
 
 
-def _section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
-    prefix = f"{name}."
-    return {key.removeprefix(prefix): v for key, v in values.items() if key.startswith(prefix)}
-
-
 def _settings(values: Mapping[str, Any]) -> Settings:
-    alerts = _section(values, "alerts")
+    alerts = section(values, "alerts")
     limits = [name for name in _LIMITS if name in alerts]
     if limits and "units" not in values:
         raise GlucastError(
@@ -76,9 +68,9 @@ def _settings(values: Mapping[str, Any]) -> Settings:
         chosen["no_data_min"] = alerts["no_data_minutes"]
     return Settings(
         unit=unit,
-        profile=_section(values, "profile"),
+        profile=section(values, "profile"),
         adapt=values.get("adaptation.enabled", True),
-        timezone=zone_named(values["timezone"]) if "timezone" in values else _system_zone(),
+        timezone=zone_named(values["timezone"]) if "timezone" in values else system_zone(),
         **chosen,
     )
 
@@ -90,38 +82,10 @@ def _sensitivity(key: str, text: str) -> Sensitivity | None:
     return choices[text.lower()]
 
 
-def _broker(section: dict[str, Any]) -> Broker:
-    broker = Broker.from_url(section.pop("url")) if "url" in section else Broker()
-    if broker.username:  # the URL may be a flag, and flags win
-        section.pop("username", None)
-    if broker.password:
-        section.pop("password", None)
-    broker = replace(broker, **section)
-    if broker.password and not broker.username:
-        raise GlucastError("broker.password needs a broker.username.")
-    if broker.key_file and not broker.certificate_file:
-        raise GlucastError("broker.key_file needs a broker.certificate_file.")
-    if broker.tls:
-        broker.tls_context()  # so that a wrong file is named now
-    elif broker.ca_file or broker.certificate_file:
-        raise GlucastError("Certificates are set, but the broker's URL is mqtt://. Use mqtts://.")
-    return broker
-
-
 def _home_assistant(
-    section: Mapping[str, Any], topics: Topics, settings: Settings
+    values: Mapping[str, Any], topics: Topics, settings: Settings
 ) -> HomeAssistant | None:
-    prefix = section.get("discovery_prefix", HomeAssistant.prefix)
+    prefix = values.get("discovery_prefix", HomeAssistant.prefix)
     if not prefix or not prefix.isprintable() or set(prefix) & set("+#"):
         raise GlucastError("home_assistant.discovery_prefix must be a topic, without + or #.")
-    return HomeAssistant(topics, settings, prefix) if section.get("enabled", True) else None
-
-
-def _system_zone() -> tzinfo:
-    try:
-        if name := os.environ.get("TZ"):
-            return zone_named(name.removeprefix(":"))
-        with Path("/etc/localtime").open("rb") as rules:
-            return ZoneInfo.from_file(rules)
-    except (GlucastError, OSError, ValueError):
-        return UTC
+    return HomeAssistant(topics, settings, prefix) if values.get("enabled", True) else None

@@ -1,9 +1,9 @@
 """Where a broker is, and how to prove who we are."""
 
 import ssl
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 from firmware_bridge import GlucastError
@@ -63,3 +63,22 @@ class Broker:
                     f"unencrypted key: {error.strerror}."
                 ) from error
         return context
+
+
+def broker_from(section: dict[str, Any]) -> Broker:
+    """From the keys under [broker]."""
+    broker = Broker.from_url(section.pop("url")) if "url" in section else Broker()
+    if broker.username:  # the URL may be a flag, and flags win
+        section.pop("username", None)
+    if broker.password:
+        section.pop("password", None)
+    broker = replace(broker, **section)
+    if broker.password and not broker.username:
+        raise GlucastError("broker.password needs a broker.username.")
+    if broker.key_file and not broker.certificate_file:
+        raise GlucastError("broker.key_file needs a broker.certificate_file.")
+    if broker.tls:
+        broker.tls_context()  # so that a wrong file is named now
+    elif broker.ca_file or broker.certificate_file:
+        raise GlucastError("Certificates are set, but the broker's URL is mqtt://. Use mqtts://.")
+    return broker

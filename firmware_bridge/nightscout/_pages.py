@@ -1,16 +1,14 @@
 """Asking a site for one page of readings or treatments, without holding up the event loop."""
 
-import asyncio
-import threading
-import time
 import zlib
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from .._events import Reading, Treatment
+from .._http import Deadline, in_thread
 from . import _http
 from ._failures import SiteError, network_failure
 from ._records import (
@@ -23,7 +21,6 @@ from ._records import (
 from ._site import Site
 
 Value = TypeVar("Value", Reading, Treatment)
-_Result = TypeVar("_Result")
 
 NEWEST_COUNT = 48
 _WIDER_AGAIN_AFTER_FETCHES = 15
@@ -87,16 +84,12 @@ class Collection(Generic[Value]):
             query += f"&find%5B{self.time_field}%5D%5B%24lte%5D={self.format_time(until_ms)}"
         # xDrip+ would stop at the start of this sensor, and Juggluco would thin out its values.
         target = f"{self.site.prefix}{path}?{query}&all_data=Y&interval=50"
-        deadline = _http.Deadline(time.monotonic() + _http.REQUEST_S)
         try:
-            async with asyncio.timeout(_http.REQUEST_S):
-                return await _in_thread(lambda: self._read(target, deadline))
+            return await in_thread(partial(self._read, target), _http.REQUEST_S)
         except TimeoutError as error:
             raise network_failure(error) from None
-        finally:
-            deadline.at_s = 0
 
-    def _read(self, target: str, deadline: _http.Deadline) -> Page[Value]:
+    def _read(self, target: str, deadline: Deadline) -> Page[Value]:
         records, site_time_s = _http.get_records(self.site, target, deadline)
         times_ms = [time_ms for time_ms in map(self.time_ms_of, records) if time_ms]
         return Page(times_ms, self.values_of(records), site_time_s)
@@ -139,18 +132,3 @@ def _iso_time(time_ms: int) -> str:
     """Nightscout compares these as text. Juggluco cannot read an escaped colon."""
     moment = _EPOCH + timedelta(milliseconds=time_ms)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-async def _in_thread(work: Callable[[], _Result]) -> _Result:
-    """Not asyncio's executor, whose threads hold up the exit while a name look-up hangs."""
-    outcome: Future[_Result] = Future()
-
-    def run() -> None:
-        if outcome.set_running_or_notify_cancel():
-            try:
-                outcome.set_result(work())
-            except Exception as error:
-                outcome.set_exception(error)
-
-    threading.Thread(target=run, name="glucast-http", daemon=True).start()
-    return await asyncio.wrap_future(outcome)

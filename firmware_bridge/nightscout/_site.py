@@ -5,43 +5,16 @@ import re
 import ssl
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import NamedTuple
-from urllib.parse import SplitResult, parse_qs, quote, unquote, urlsplit
+from urllib.parse import parse_qs, quote, unquote, urlsplit
 
 from .._errors import GlucastError
+from .._http import Origin
 
-_DEFAULT_PORTS = {"http": 80, "https": 443}
 _API_PATH = re.compile(r"(/api/v[123](/entries(/sgv|/current)?(\.json)?)?|/sgv\.json)$")
 _BAD_URL = (
     "The source's address is not valid. Write it like https://example.org or "
     "http://192.168.1.20:17580, and give a secret with punctuation in it as api_secret."
 )
-
-
-class Origin(NamedTuple):
-    scheme: str
-    host: str
-    port: int
-
-    @classmethod
-    def of(cls, url: SplitResult) -> "Origin":
-        """Raises ValueError, whose text may quote the URL."""
-        host = (url.hostname or "").encode("idna").decode()
-        if (
-            url.scheme not in _DEFAULT_PORTS
-            or url.port == 0
-            or not re.fullmatch(r"[\w.:%-]+", host)
-        ):
-            raise ValueError("not an HTTP address")
-        return cls(url.scheme, host, url.port or _DEFAULT_PORTS[url.scheme])
-
-    @property
-    def authority(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return host if self.port == _DEFAULT_PORTS[self.scheme] else f"{host}:{self.port}"
-
-    def __str__(self) -> str:
-        return f"{self.scheme}://{self.authority}"
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 import codecs
 import math
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from edge.core.features import PROFILE_VARIABLES
+from edge._terms.profile import PROFILE_VARIABLES
 from firmware_bridge import GlucastError
 
 _FORMAT_VERSION = 1
@@ -51,13 +51,20 @@ _TYPE_NAMES = {
 }
 
 
-def read_config_file(path: Path) -> dict[str, Any]:
-    """Keyed as in "broker.url". Paths are relative to the file's folder."""
+def read_config_file(path: Path, only: Collection[str] | None = None) -> dict[str, Any]:
+    """Keyed as in "broker.url". Paths are relative to the file's folder.
+
+    A mistake in one program's part must not stop the other. So "bedside" is its table unchecked,
+    and `only` names the keys and tables at the top that are read.
+    """
     try:
         table = tomllib.loads(_text(path))
         if isinstance(version := table.get("version"), int) and version > _FORMAT_VERSION:
             raise GlucastError(f"version {version} needs a newer Glucast.")
-        values = {key: _checked(key, value, path.parent) for key, value in _flattened(table)}
+        values = {"bedside": table.pop("bedside")} if "bedside" in table else {}
+        for key, value in _flattened(table):
+            if only is None or key.partition(".")[0] in only:
+                values[key] = _checked(key, value, path.parent)
     except OSError as error:
         raise GlucastError(f"Cannot read {path}: {error.strerror}.") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -67,6 +74,11 @@ def read_config_file(path: Path) -> dict[str, Any]:
     if Path(model := values.get("model", "")).suffix:
         values["model"] = str(path.parent / Path(model).expanduser())
     return values
+
+
+def section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
+    prefix = f"{name}."
+    return {key.removeprefix(prefix): v for key, v in values.items() if key.startswith(prefix)}
 
 
 def _text(path: Path) -> str:

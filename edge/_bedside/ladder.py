@@ -1,0 +1,272 @@
+"""Who is told of what, and when. Pure: messages and the time go in, orders come out.
+
+`now_s` is elapsed time, from a clock that nobody can set.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from edge._terms.kinds import MEASURED_LOWS
+
+from .standing import TEST, UNWATCHED, Alert, Json, Pulse, Standing
+from .steps import NIGHT, NIGHT_WAITS_MIN, Hours, Step, must_wake
+
+_SNOOZE_MIN = {"urgent_low": 15, "low_soon": 45, "no_data": 60, "high": 120, TEST: 1}
+_ALARM_SNOOZE_MIN = 30
+_OTHER_SNOOZE_MIN = 4 * 60
+_LONGEST_LOCAL_SILENCE_S = 30 * 60
+_LONGEST_URGENT_WAIT_S = 15 * 60
+_TEST_RINGS_S = 60  # on its last step
+_LOW_FAMILY = (*MEASURED_LOWS, "low_soon")
+
+
+class Command(NamedTuple):
+    person: str
+    name: str
+    fields: Mapping[str, Any]
+
+
+class Status(NamedTuple):
+    alert: Alert
+    unanswered: bool
+    wakes: bool
+    snoozed_for_s: float | None
+
+
+@dataclass
+class Orders:
+    rings: dict[str, list[Alert]] = field(default_factory=dict)
+    """By channel, worst first: what it should be telling of now. All else it should stop."""
+    commands: list[Command] = field(default_factory=list)
+    """To send once."""
+    statuses: list[Status] = field(default_factory=list)
+    online: set[str] = field(default_factory=set)
+    again_at_s: float = math.inf
+    """When the orders next change by themselves, but for the hour of the day."""
+
+
+@dataclass
+class _Climb:
+    """One unanswered alert on its way up the ladder."""
+
+    alert: Alert
+    began_s: float
+    reached: set[Step] = field(default_factory=set)
+    eased_s: float | None = None
+
+
+@dataclass
+class _Answer:
+    """An acknowledgement that the daemon has not confirmed. It silences only this device."""
+
+    given_s: float
+    is_sent: bool = False
+    is_queued: bool = False
+    """It waited, so the daemon must first show that the same alert still stands."""
+
+
+def snooze_min(alert: Alert) -> float:
+    if alert.severity == "alarm" and alert.kind != TEST:
+        return _ALARM_SNOOZE_MIN
+    return _SNOOZE_MIN.get(alert.kind, _OTHER_SNOOZE_MIN)
+
+
+class Ladder:
+    def __init__(
+        self,
+        people: Sequence[str],
+        steps: Sequence[Step],
+        unwatched_s: float,
+        now_s: float,
+        night: Hours = NIGHT,
+        night_waits_min: Mapping[str, float | None] = NIGHT_WAITS_MIN,
+    ) -> None:
+        self._steps = steps
+        self._night, self._night_waits_min = night, night_waits_min
+        self._standing = {name: Standing(name) for name in people}
+        self._pulses = {name: Pulse(now_s, unwatched_s) for name in people}
+        self._tests: dict[str, tuple[Alert, float]] = {}
+        self._climbs: dict[str, _Climb] = {}
+        self._answers: dict[str, _Answer] = {}
+        self._commands: list[Command] = []
+        self.broker_connected = False
+
+    def hear(self, person: str, message: Json, now_s: float, *, retained: bool = False) -> None:
+        """Raises KeyError, TypeError or ValueError for a message that is not the daemon's."""
+        standing = self._standing[person]
+        if message["type"] == "state":
+            standing.take_state(message, now_s)
+            for alert in standing.alerts():
+                if alert.kind in standing.snoozed_until_s:
+                    self._answers.pop(alert.id, None)
+        elif message["type"] == "alert" and not retained:
+            if test := standing.take_alert(message):
+                last_step_s = max(step.after_s for step in self._steps if step.is_for(person))
+                self._tests[person] = test, now_s + last_step_s + _TEST_RINGS_S
+        elif message["type"] == "response" and message["command"] == "snooze":
+            self._tests.pop(person, None)
+        # A backlog comes before the daemon's `state`, which a queued answer must wait for.
+        if not (retained or message.get("late") or message.get("backfill")):
+            self._pulses[person].heard(now_s)
+
+    def daemon_offline(self, person: str, now_s: float) -> None:
+        self._pulses[person].lost(now_s)
+        for alert in self._standing[person].alerts():
+            if answer := self._answers.get(alert.id):
+                answer.is_sent, answer.is_queued = False, True
+
+    def set_broker(self, connected: bool, now_s: float) -> None:
+        self.broker_connected = connected
+        for person, pulse in self._pulses.items():
+            self.daemon_offline(person, now_s)
+            pulse.ask_now()
+
+    def acknowledge(self, alert_id: str, now_s: float) -> bool:
+        """False if no such alert stands: an old notification must not snooze a new low."""
+        for person in self._standing:
+            for alert in self._alerts_of(person, now_s):
+                if alert.id == alert_id:
+                    self._answers[alert_id] = _Answer(now_s, is_queued=not self.broker_connected)
+                    return True
+        return False
+
+    def end_snoozes(self, person: str, now_s: float) -> None:
+        for alert in self._alerts_of(person, now_s):
+            self._answers.pop(alert.id, None)
+        self._standing[person].snoozed_until_s.clear()
+        if self.broker_connected:
+            self._commands.append(Command(person, "snooze", {"minutes": 0}))
+
+    def orders(self, now_s: float, minute: int, failing: Collection[str] = ()) -> Orders:
+        """`minute` is of the local day. A channel that is `failing` is tried, but not relied on."""
+        orders, climbs, standing_ids = Orders(commands=self._commands), {}, set()
+        self._commands = []
+        for person in self._standing:
+            self._watch(person, now_s, orders)
+            for alert in self._alerts_of(person, now_s):
+                standing_ids.add(alert.id)
+                if climb := self._judge(alert, now_s, minute, failing, orders):
+                    climbs[alert.id] = climb
+        self._climbs = climbs
+        self._answers = {key: each for key, each in self._answers.items() if key in standing_ids}
+        for alerts in orders.rings.values():
+            alerts.sort(key=lambda alert: alert.gravity, reverse=True)
+        return orders
+
+    def _watch(self, person: str, now_s: float, orders: Orders) -> None:
+        pulse = self._pulses[person]
+        if self.broker_connected and pulse.ask_at_s <= now_s:
+            pulse.asked(now_s)
+            orders.commands.append(Command(person, "history", {}))
+        if pulse.is_online(now_s):
+            orders.online.add(person)
+        test_ends_s = self._tests[person][1] if person in self._tests else math.inf
+        _look_again(orders, now_s, pulse.ask_at_s, pulse.unwatched_at_s, test_ends_s)
+
+    def _alerts_of(self, person: str, now_s: float) -> list[Alert]:
+        """Worst first."""
+        alerts, pulse = self._standing[person].alerts(), self._pulses[person]
+        if now_s >= pulse.unwatched_at_s:
+            # Nothing will say that these are over. A low may well not be, so it rings on.
+            lows = [a for a in alerts if a.kind in MEASURED_LOWS or a.carries]
+            alerts = [replace(low, text=f"Last known: {low.text}") for low in lows]
+            gone = "Glucast does not answer" if self.broker_connected else "The broker is gone"
+            text = f"{gone}, so no alert can come. Check the Pi, and check glucose yourself."
+            alerts.append(Alert(person, UNWATCHED, "", str(pulse.unwatched_at_s), "alarm", text))
+        if person in self._tests and now_s < self._tests[person][1]:
+            alerts.append(self._tests[person][0])
+        return sorted(alerts, key=lambda alert: alert.gravity, reverse=True)
+
+    def _judge(
+        self, alert: Alert, now_s: float, minute: int, failing: Collection[str], orders: Orders
+    ) -> _Climb | None:
+        silent_until_s = self._silent_until_s(alert, now_s, orders)
+        if silent_until_s > now_s:
+            _look_again(orders, now_s, silent_until_s)
+            orders.statuses.append(Status(alert, False, False, silent_until_s - now_s))
+            return None
+        climb = self._climbs.get(alert.id)
+        if alert.condition != "active":
+            orders.statuses.append(Status(alert, False, False, None))
+            if climb and climb.eased_s is None:
+                climb.eased_s = now_s
+            return climb
+        climb = climb or self._begin(alert, now_s)
+        if climb.eased_s is not None:  # the minutes in which it eased do not count
+            climb.began_s, climb.eased_s = climb.began_s + now_s - climb.eased_s, None
+        steps = self._steps_reached(climb, alert, now_s, minute, failing, orders)
+        for channel in dict.fromkeys(step.channel for step in steps):
+            orders.rings.setdefault(channel, []).append(alert)
+        orders.statuses.append(Status(alert, True, bool(steps), None))
+        return climb
+
+    def _silent_until_s(self, alert: Alert, now_s: float, orders: Orders) -> float:
+        """Also passes an acknowledgement on to the daemon, as soon as that is safe."""
+        snoozes = self._standing[alert.person].snoozed_until_s
+        if (answer := self._answers.get(alert.id)) is None:
+            return snoozes.get(alert.kind, -math.inf)
+        length_s = 60 * snooze_min(alert)
+        until_s = answer.given_s + min(length_s, _LONGEST_LOCAL_SILENCE_S)
+        is_current = not answer.is_queued or self._pulses[alert.person].is_online(now_s)
+        may_send = self.broker_connected and is_current and alert.kind != UNWATCHED
+        if may_send and not answer.is_sent and now_s < until_s:
+            answer.is_sent = True
+            kind = "degraded" if alert.kind == TEST else alert.kind
+            minutes = math.ceil((answer.given_s + length_s - now_s) / 60 - 0.01)
+            orders.commands.append(
+                Command(alert.person, "snooze", {"kind": kind, "minutes": minutes})
+            )
+        return math.inf if alert.kind == TEST else until_s
+
+    def _begin(self, alert: Alert, now_s: float) -> _Climb:
+        """A worse alert starts the ladder again. Whoever was told of one low goes on being told
+        as it changes, and a milder sequel does not put off the next step."""
+        climb = _Climb(alert, now_s)
+        for earlier in self._climbs.values():
+            pair = alert, earlier.alert
+            is_sequel = all(each.kind in _LOW_FAMILY or each.carries for each in pair)
+            if is_sequel and earlier.alert.person == alert.person and earlier.eased_s is None:
+                climb.reached |= earlier.reached
+                if alert.gravity <= earlier.alert.gravity:
+                    climb.began_s = min(climb.began_s, earlier.began_s)
+        return climb
+
+    def _steps_reached(
+        self,
+        climb: _Climb,
+        alert: Alert,
+        now_s: float,
+        minute: int,
+        failing: Collection[str],
+        orders: Orders,
+    ) -> list[Step]:
+        steps: list[Step] = []
+        for wait_s, step in self._waits(alert, minute):
+            nobody_hears = bool(steps) and all(earlier.channel in failing for earlier in steps)
+            was_told = step in climb.reached and wait_s < math.inf
+            if was_told or nobody_hears or now_s >= climb.began_s + wait_s:
+                steps.append(step)
+            else:
+                _look_again(orders, now_s, climb.began_s + wait_s)
+        climb.reached.update(steps)
+        return steps
+
+    def _waits(self, alert: Alert, minute: int) -> list[tuple[float, Step]]:
+        """Soonest first. A step with an endless wait is a last resort, if all others fail."""
+        night_waits_min = self._night_waits_min if self._night.hold(minute) else {}
+        steps = [step for step in self._steps if step.is_for(alert.person)]
+        each = [(step.wait_s(alert, minute, night_waits_min), step) for step in steps]
+        waits = [(wait_s, step) for wait_s, step in each if wait_s is not None]
+        if must_wake(alert):
+            last_resorts = [(math.inf, step) for wait_s, step in each if wait_s is None]
+            waits = waits + last_resorts if waits else [(step.after_s, step) for step in steps]
+        waits.sort(key=lambda pair: pair[0])
+        if must_wake(alert) and waits:
+            waits[0] = min(waits[0][0], _LONGEST_URGENT_WAIT_S), waits[0][1]
+        return waits
+
+
+def _look_again(orders: Orders, now_s: float, *moments_s: float) -> None:
+    orders.again_at_s = min([orders.again_at_s, *(each for each in moments_s if each > now_s)])

@@ -1,0 +1,154 @@
+"""What is known of one person's alerts and daemon, from its messages. Pure: times are passed in."""
+
+import hashlib
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from edge._terms.kinds import KINDS, MEASURED_LOWS
+from edge._terms.times import parse_time
+
+from .._mqtt.topics import HEARTBEAT_S
+
+SEVERITIES = ("notice", "warning", "alarm", "urgent")
+"""Mildest first."""
+
+UNWATCHED, TEST = "unwatched", "test"
+"""The bedside's own two kinds of alert."""
+
+_LONGEST_TEXT = 600
+_MOST_ALERTS = 32
+_STEADY_S = 20  # a daemon that dies sooner than this after its return was never really back
+
+Json = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Alert:
+    person: str
+    kind: str
+    cause: str
+    since: str
+    severity: str
+    text: str
+    condition: str = "active"
+    carries: str | None = None
+    """The kind of low that a `no_data` alert sounds for."""
+
+    @cached_property
+    def id(self) -> str:
+        """The same for one episode at one severity, in every run."""
+        name = ascii((self.person, self.kind, self.cause, self.since, self.severity))
+        return hashlib.sha256(name.encode()).hexdigest()[:16]
+
+    @property
+    def gravity(self) -> tuple[int, bool]:
+        return SEVERITIES.index(self.severity), self.kind in (*MEASURED_LOWS, "low_soon")
+
+
+class Standing:
+    """`state` says what stands. `alert` messages come a moment sooner, so they count too."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._alerts: dict[tuple[str, str], Alert] = {}
+        self._seen_ids: deque[str] = deque(maxlen=64)
+        self.snoozed_until_s: dict[str, float] = {}
+
+    def take_state(self, state: Json, now_s: float) -> None:
+        listed = (self._read(alert) for alert in state["alerts"][:_MOST_ALERTS])
+        alerts = {(alert.kind, alert.cause): alert for alert in listed if alert}
+        sent_s = parse_time(state["time"])
+        # The daemon announces a snooze's end. This bounds it in case the daemon dies first.
+        self.snoozed_until_s = {
+            kind: now_s + min(parse_time(until) - sent_s, 60 * KINDS[kind].longest_snooze_min)
+            for kind, until in state.get("snoozes", {}).items()
+            if kind in KINDS
+        }
+        self._alerts = alerts
+
+    def take_alert(self, message: Json) -> Alert | None:
+        """Gives a test alert back, since it never stands in `state`."""
+        if message.get("late") or message["id"] in self._seen_ids:
+            return None
+        self._seen_ids.append(message["id"])
+        if message["state"] == "cleared":
+            self._alerts.pop((message["kind"], message.get("cause") or ""), None)
+        elif (alert := self._read(message)) and alert.cause == TEST:
+            return replace(alert, kind=TEST, since=str(message["id"]))
+        elif alert and len(self._alerts) < 2 * _MOST_ALERTS:
+            self._alerts[alert.kind, alert.cause] = alert
+            self.snoozed_until_s.pop(alert.kind, None)
+        return None
+
+    def alerts(self) -> list[Alert]:
+        """Without those that a worse one masks."""
+        kinds = {alert.kind for alert in self._alerts.values()}
+        alerts = [a for a in self._alerts.values() if kinds.isdisjoint(KINDS[a.kind].masked_by)]
+        lost = [a for a in alerts if a.kind in MEASURED_LOWS and a.condition == "unconfirmed"]
+        if lost and "no_data" in kinds:
+            return [replace(a, carries=lost[0].kind) if a.kind == "no_data" else a for a in alerts]
+        return [replace(a, condition="active") if a in lost else a for a in alerts]
+
+    def _read(self, fields: Json) -> Alert | None:
+        """None for what a later daemon may add, and we cannot judge."""
+        if fields["kind"] not in KINDS or fields["severity"] not in SEVERITIES:
+            return None
+        return Alert(
+            self.name,
+            fields["kind"],
+            str(fields.get("cause") or ""),
+            str(fields.get("since")),
+            fields["severity"],
+            "".join(filter(str.isprintable, fields["text"][:_LONGEST_TEXT])),
+            str(fields.get("condition", "active")),
+        )
+
+
+class Pulse:
+    """Whether a daemon is alive. Only a message that was sent just now proves it."""
+
+    def __init__(self, now_s: float, unwatched_s: float) -> None:
+        self._unwatched_s = unwatched_s
+        self._steady_s = min(_STEADY_S, unwatched_s / 2)
+        self._proven_s = now_s
+        """It was last known to be working then, or we started."""
+        self._back_s: float | None = None
+        self._heard_s = self._asked_s = -math.inf
+
+    def heard(self, now_s: float) -> None:
+        self._back_s = now_s if self._back_s is None else self._back_s
+        self._heard_s = now_s
+        if now_s - self._back_s >= self._steady_s:
+            self._proven_s = now_s
+
+    def lost(self, now_s: float) -> None:
+        """Its will came, or the broker went."""
+        if self.is_online(now_s) and now_s - (self._back_s or 0) >= self._steady_s:
+            self._proven_s = now_s
+        self._back_s = None
+
+    def is_online(self, now_s: float) -> bool:
+        silence_s = min(3 * HEARTBEAT_S, self._unwatched_s)
+        return self._back_s is not None and now_s - self._heard_s < silence_s
+
+    @property
+    def unwatched_at_s(self) -> float:
+        return self._proven_s + self._unwatched_s
+
+    @property
+    def ask_at_s(self) -> float:
+        """When to ask for a sign of life: if a heartbeat is missed, or would come too late."""
+        patience_s = min(1.5 * HEARTBEAT_S, self._unwatched_s / 4)
+        if self._back_s is not None and self._proven_s < self._back_s:
+            patience_s = min(patience_s, self._steady_s)
+        return max(self._heard_s, self._asked_s) + patience_s
+
+    def asked(self, now_s: float) -> None:
+        self._asked_s = now_s
+
+    def ask_now(self) -> None:
+        self._heard_s = self._asked_s = -math.inf

@@ -1,0 +1,1 @@
+"""The configuration file that the daemon and the bedside share."""
