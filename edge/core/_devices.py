@@ -39,13 +39,15 @@ class LastWord:
     measured: Stamp
     """A reading dated ahead says nothing of its age, so it counts as taken when it arrived."""
     arrived: Stamp
+    heard_s: float
+    """The date of its arrival, or its own if that is later."""
     drop_mgdl: float = 0.0
     """How far glucose fell in the five minutes before it."""
 
     @classmethod
     def arriving(cls, reading: Reading, clock: Clock, drop_mgdl: float = 0.0) -> Self:
         age_s = max(clock.wall_s - reading.time_s, 0)
-        return cls(reading, clock.ago(age_s), clock.now(), drop_mgdl)
+        return cls(reading, clock.ago(age_s), clock.now(), reading.time_s + age_s, drop_mgdl)
 
 
 @dataclass
@@ -57,6 +59,12 @@ class Device:
     """The date of the last reading to arrive, and when it did."""
     flat: list[Reading] = field(default_factory=list)
     """The first and last of the latest run of equal values."""
+
+
+def is_dated_ahead(readings: Sequence[Reading], now_s: float) -> bool:
+    """Whether these run on into the future, so that even the one dated now is old."""
+    ahead = [reading for reading in readings if reading.time_s > now_s + ALLOWED_SKEW_S]
+    return len(ahead) > 1 and ahead[0].time_s <= now_s + LONGEST_GAP_S
 
 
 class Devices:
@@ -104,9 +112,8 @@ class Devices:
         age_s = self._clock.wall_s - newest.time_s
         age_s = max(age_s, 0) if age_s >= -ALLOWED_SKEW_S else math.inf
         measured = self._clock.ago(age_s, before_restart=True)
-        self.by_name = {
-            _UNKNOWN_DEVICE: Device(LastWord(newest, measured, measured), newest.time_s)
-        }
+        word = LastWord(newest, measured, measured, newest.time_s)
+        self.by_name = {_UNKNOWN_DEVICE: Device(word, newest.time_s)}
 
     def redate(self, by_s: float) -> None:
         for device in self.by_name.values():
@@ -114,40 +121,18 @@ class Devices:
             device.arrival, device.flat = None, []
             if word := device.word:
                 reading = replace(word.reading, time_s=word.reading.time_s + by_s)
-                device.word = replace(word, reading=reading)
+                device.word = replace(word, reading=reading, heard_s=word.heard_s + by_s)
 
     def hear(
         self, name: str, new: Sequence[Reading], copies: Sequence[Reading], newest_of_all_s: float
     ) -> LastWord | None:
         """Take one device's part of a delivery, oldest first. Gives its word, if that is new."""
-        device, now_s = self._device(name), self._clock.wall_s
-        if device.newest_s > now_s + SAME_READING_S:  # our own clock has gone back
-            device.newest_s = -math.inf
-        everything = sorted([*new, *copies], key=attrgetter("time_s"))
-        newer = [r for r in everything if r.time_s > device.newest_s + SAME_READING_S]
-        last = everything[-1]
-        keeps_pace = self._keeps_pace(device, last)
-        if last in new or not self.word_like(last):  # else it is only being served again
-            device.arrival = last.time_s, self._clock.now()
-        self._follow_flat_run(device, newer or [last] * keeps_pace)
-
-        candidates = []
-        timely = [r for r in newer if r.time_s <= now_s + ALLOWED_SKEW_S]
-        if last.time_s > now_s + ALLOWED_SKEW_S:
-            if last in new and (keeps_pace or not self._would_end_a_dated_low(device, last)):
-                candidates.append(last)
-        elif keeps_pace and not timely:  # its clock was set back
-            candidates.append(last)
-        if timely:
-            device.newest_s = min(timely[-1].time_s, now_s)
-            if timely[-1] in copies:  # another uploader of this sensor was quicker
-                self._replace_word(device, self.word_like(timely[-1]))
-            elif keeps_pace or not self._is_outdated(timely[-1], newest_of_all_s):
-                candidates.append(timely[-1])
-            elif not candidates:
-                self._replace_word(device, None)
-                return None
-        candidates += [r for r in new if self._is_low_rival(device, r, candidates)]
+        device = self._device(name)
+        candidates = self._claims(device, new, copies, newest_of_all_s)
+        if not is_dated_ahead(new, self._clock.wall_s):
+            candidates += [
+                r for r in new if self._is_low_rival(device, r, candidates, newest_of_all_s)
+            ]
         if not candidates:
             return None
         lowest = min(candidates, key=_MGDL)
@@ -156,9 +141,47 @@ class Devices:
         self._retire_the_silent(word.reading)
         return word
 
+    def _claims(
+        self, device: Device, new: Sequence[Reading], copies: Sequence[Reading], newest_s: float
+    ) -> list[Reading]:
+        """The readings that may be the device's latest, the likeliest first."""
+        now_s = self._clock.wall_s
+        everything = sorted([*new, *copies], key=attrgetter("time_s"))
+        newer = [r for r in everything if r.time_s > device.newest_s + SAME_READING_S]
+        timely = [r for r in newer if r.time_s <= now_s + ALLOWED_SKEW_S]
+        last, before = everything[-1], device.arrival
+        keeps_pace = self._keeps_pace(device, last)
+        if last in new or not self.word_like(last):  # else it is only being served again
+            device.arrival = last.time_s, self._clock.now()
+        self._follow_flat_run(device, newer or [last] * keeps_pace)
+
+        claims = []
+        if last.time_s > now_s + ALLOWED_SKEW_S:
+            is_stray = before is None or before[0] <= device.newest_s + ALLOWED_SKEW_S
+            ends_a_low = device.word and device.word.reading.mgdl < self._low_mgdl <= last.mgdl
+            if last in new and not (is_stray and ends_a_low):
+                claims.append(last)
+        elif keeps_pace and not timely:  # its clock was set back
+            claims.append(last)
+        if not timely or is_dated_ahead(new, now_s):
+            return claims
+
+        device.newest_s = min(timely[-1].time_s, now_s)
+        twins = [r for r in timely if timely[-1].time_s - r.time_s <= SAME_READING_S and r in new]
+        if not twins:  # another uploader of this sensor was quicker
+            self._replace_word(device, self.word_like(timely[-1]))
+        elif keeps_pace or not self._is_outdated(twins[-1], newest_s):
+            claims.append(twins[-1])
+        else:
+            self._replace_word(device, None)
+        return claims
+
     def _device(self, name: str) -> Device:
         """The devices are kept in the order in which they last spoke."""
         device = self.by_name.pop(name, None) or self.by_name.pop(_UNKNOWN_DEVICE, None) or Device()
+        for each in (device, *self.by_name.values()):
+            if each.newest_s > self._clock.wall_s + SAME_READING_S:  # our own clock has gone back
+                each.newest_s = -math.inf
         if len(self.by_name) >= MOST_DEVICES:
             del self.by_name[min(self.by_name, key=self._holds_a_low)]
         self.by_name[name] = device
@@ -182,20 +205,18 @@ class Devices:
         is_overtaken = newest_s - reading.time_s > _OVERTAKEN_BY_S
         return is_overtaken or self._clock.wall_s - reading.time_s > DAY_S
 
-    def _would_end_a_dated_low(self, device: Device, stray: Reading) -> bool:
-        """One stray date in the future must not end a low that has a proper one."""
-        if device.word is None or device.word.reading.time_s > device.newest_s + ALLOWED_SKEW_S:
-            return False
-        return device.word.reading.mgdl < self._low_mgdl <= stray.mgdl
-
-    def _is_low_rival(self, device: Device, reading: Reading, others: list[Reading]) -> bool:
-        """A rewritten value, or a low so close to the newest reading that it may be another's."""
+    def _is_low_rival(
+        self, device: Device, reading: Reading, claims: list[Reading], newest_s: float
+    ) -> bool:
+        """A rewritten value, or a low so close to the newest reading that it cannot be over."""
         is_close = abs(device.newest_s - reading.time_s) < NEXT_READING_S
         if reading.mgdl >= self._low_mgdl or not is_close:
             return False
-        is_lower = bool(others) or device.word is None or reading.mgdl < device.word.reading.mgdl
-        is_newest = reading.time_s >= device.newest_s - SAME_READING_S
-        return is_lower and (is_newest or self._history.count_after(reading.time_s) <= 1)
+        if claims:
+            return True
+        if device.word is None:
+            return not self._is_outdated(reading, newest_s)
+        return reading.mgdl < device.word.reading.mgdl
 
     def _word_of(self, device: Device, reading: Reading) -> LastWord:
         if self._history.holds(reading):
@@ -218,13 +239,16 @@ class Devices:
         device.word = word
 
     def _retire_the_silent(self, speaking: Reading) -> None:
-        """Only while another device speaks: lost data alone never ends a low."""
-        since = self._clock.since
+        """A word lapses once another device has readings from 20 minutes after it.
+
+        Elapsed time must agree with the dates, since across a restart either can be overstated.
+        """
+        since, now_s = self._clock.since, self._clock.wall_s
         for device in self.by_name.values():
-            if device.word and since(device.word.arrived) > LONGEST_GAP_S:
-                # The time across a restart is overstated whenever it is in doubt.
-                is_overtaken = speaking.time_s - device.word.reading.time_s > _OVERTAKEN_BY_S
-                if is_overtaken or since(self._started) > LONGEST_GAP_S:
+            if (word := device.word) and since(word.arrived) > LONGEST_GAP_S:
+                is_outlasted = min(speaking.time_s, now_s) - word.heard_s > LONGEST_GAP_S
+                is_misdated = word.heard_s > now_s and since(self._started) > LONGEST_GAP_S
+                if is_outlasted or is_misdated:
                     device.word = None
 
     def _follow_flat_run(self, device: Device, readings: Sequence[Reading]) -> None:

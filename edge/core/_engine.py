@@ -187,7 +187,9 @@ class Core:
                 self._learner.restore(snapshot.adaptation)
         if snapshot.alerts is not None:
             state = reader.alerts(snapshot.alerts, elapsed_s)
-            self._alerts.restore(state, reader.downtime_s, reader.least_silence_s)
+            self._alerts.restore(
+                state, reader.downtime_s, reader.least_silence_s, self._history.last_step_s()
+            )
         self._devices.recall_from_history()
         self._alerts.resume(reader.damaged)
         return self._finish()

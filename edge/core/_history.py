@@ -97,8 +97,10 @@ class History:
     def has_near(self, reading: Reading, within_s: float) -> bool:
         return bool(self._glucose.near(reading.time_s, within_s))
 
-    def count_after(self, time_s: float) -> int:
-        return len(self._glucose.held.between(time_s + SAME_READING_S, math.inf))
+    def last_step_s(self) -> float:
+        """Between the two newest readings; 0 without two."""
+        times_s = self._glucose.held.times_s[-2:]
+        return float(times_s[-1] - times_s[0]) if len(times_s) else 0.0
 
     def add_reading(self, reading: Reading, *, rewrites: bool) -> bool:
         """False if its moment is taken. With `rewrites`, it replaces a higher newest reading."""

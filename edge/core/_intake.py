@@ -10,7 +10,7 @@ from edge._terms.times import FRESH_S
 from firmware_bridge import Reading
 
 from ._clock import Clock
-from ._devices import ALLOWED_SKEW_S, NEXT_READING_S, Devices, LastWord
+from ._devices import ALLOWED_SKEW_S, NEXT_READING_S, Devices, LastWord, is_dated_ahead
 from ._history import History, as_glucose
 
 _FASTEST_TREND_MGDL_PER_MIN = 20
@@ -29,6 +29,8 @@ class Arrival:
     """The last words that are new."""
     overtaken: list[Reading] = field(default_factory=list)
     """What led up to them since the last delivery, as after a lost link."""
+    filled: list[Reading] = field(default_factory=list)
+    """What fills a gap behind a reading that had already come."""
     ahead_s: float = 0.0
     """How far in the future a new reading is dated."""
 
@@ -62,10 +64,16 @@ class Intake:
                 arrival.words.append(word)
         if arrival.added:
             last = arrival.added[-1]
-            if last.time_s == history.newest_time_s and now_s - last.time_s <= FRESH_S:
+            is_fresh = now_s - last.time_s <= FRESH_S and not is_dated_ahead(
+                new[last.device], now_s
+            )
+            if last.time_s == history.newest_time_s and is_fresh:
                 arrival.present = last
             if arrival.present or len(arrival.added) > 1:
                 arrival.overtaken = self._overtaken(arrival, newest_before_s)
+            arrival.filled = [
+                r for r in arrival.added if r.time_s < newest_before_s - NEXT_READING_S
+            ]
         return arrival
 
     def _file(self, reading: Reading, is_new: bool, arrival: Arrival) -> Reading:

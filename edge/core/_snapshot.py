@@ -59,6 +59,7 @@ def write_alerts(state: AlertState, clock: Clock) -> dict[str, Any]:
         return {
             "reading": [word.reading.time_s, word.reading.mgdl, word.reading.trend_mgdl_per_min],
             "measured_age_s": age_s(word.measured),
+            "heard_s": word.heard_s,
             "arrived_age_s": age_s(word.arrived),
         }
 
@@ -215,7 +216,7 @@ class SnapshotReader:
             measured, arrived = (
                 self._stamp(word[f"{key}_age_s"]) for key in ("measured", "arrived")
             )
-            device.word = LastWord(reading, measured, arrived)
+            device.word = LastWord(reading, measured, arrived, _date(word["heard_s"]))
         return name, device
 
     def _from_version_1(self, stored: Json) -> Json:

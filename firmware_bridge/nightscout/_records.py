@@ -18,6 +18,7 @@ _MOST_BOLUS_U = 100
 _MOST_CARBS_G = 1000
 _MOST_BASAL_U_PER_H = 50
 _LONGEST_BASAL_MIN = 72 * 60
+_AMOUNT = r"[\W\d]{0,12}((u|iu|units?)\W?)?"
 _LONG_ACTING = (
     "long[- ]?acting|long|basal|glargine?|lantus|toujeo|a?basaglar|semglee|rezvoglar|detemir|"
     "levemir|degludec|tresiba|icodec|awiqli|nph|isophane|insulatard|protaphane?|"
@@ -72,9 +73,7 @@ def _bolus_u(record: Mapping[str, Any]) -> float:
     """Uploaders put long-acting insulin in the same field, and each marks it in its own way."""
     units = _amount(record.get("insulin"), _MOST_BOLUS_U) or 0.0
     note, kind = str(record.get("notes")), str(record.get("insulinType"))
-    is_only_a_name = re.fullmatch(
-        rf"\W*({_LONG_ACTING})( insulin)?[\W\d]*(u|iu|units?)?", note, re.I
-    )
+    is_only_a_name = re.fullmatch(rf"{_AMOUNT}({_LONG_ACTING})( insulin)?{_AMOUNT}", note, re.I)
     if record.get("isBasalInsulin") is True or is_only_a_name or _names_long_acting(kind):
         return 0.0
     for injection in _injections(record.get("insulinInjections")):

@@ -4,6 +4,7 @@ import math
 
 from edge._terms.kinds import MEASURED_LOWS
 from edge._terms.times import FRESH_S
+from firmware_bridge import Reading
 
 from .._clock import Clock, Stamp
 from .._devices import LONGEST_GAP_S, NEXT_READING_S, LastWord
@@ -37,8 +38,8 @@ class MeasuredAlerts:
         self._settings = settings
         self._board = board
         self._clock = clock
-        self._inside_since: dict[str, Stamp] = {}
-        self._clearable_from: dict[str, Stamp] = {}
+        self._first_inside: dict[str, LastWord] = {}
+        self._last_beyond: dict[str, tuple[LastWord, float]] = {}
         self.newest: Stamp | None = None
         """When the newest reading that was judged was taken."""
 
@@ -68,6 +69,15 @@ class MeasuredAlerts:
                 self._hold(kind, word, hold_s)
         return cleared
 
+    def review(self, filled: Reading) -> None:
+        """A backfill may show that the low which was heard had ended, and this is another."""
+        age_s = self._clock.wall_s - filled.time_s
+        for kind in MEASURED_LOWS:
+            low, limit_mgdl = self._board.get(kind), getattr(self._settings, f"{kind}_mgdl")
+            had_recovered = filled.mgdl >= limit_mgdl + _CLEAR_BY_MGDL[kind]
+            if low and low.sent and had_recovered and age_s < self._clock.since(low.sent):
+                self._board.sound_afresh(kind)
+
     def _step_to(self, measured: Stamp) -> float:
         """The time since the reading before. What follows a gap may be a new descent."""
         since = self._clock.since
@@ -75,26 +85,27 @@ class MeasuredAlerts:
         if step_s > 0:
             self.newest = measured
         if step_s > LONGEST_GAP_S:
-            self._inside_since.clear()
+            self._first_inside.clear()
             self._board.doubt_lows()
         return step_s
 
     def _hold(self, kind: str, word: LastWord, hold_s: float) -> None:
-        self._inside_since.pop(kind, None)
-        self._clearable_from[kind] = self._clock.ago(self._clock.since(word.measured) - hold_s)
+        self._first_inside.pop(kind, None)
+        self._last_beyond[kind] = word, hold_s
         is_sudden = kind in MEASURED_LOWS and word.drop_mgdl >= _SUDDEN_DROP_MGDL
         text = f"{_TITLES[kind]}: {self._now(word)}.{_SUDDEN_DROP * is_sudden}"
         self._board.hold(kind, text, _repeat_min(kind, word), measured=word.measured)
 
     def _recover(self, kind: str, word: LastWord, inside_mgdl: float) -> list[Message]:
-        board, since, measured = self._board, self._clock.since, word.measured
-        inside_s = since(self._inside_since.setdefault(kind, measured)) - since(measured)
-        is_too_soon = since(measured) > since(self._clearable_from.get(kind, measured))
+        board, measured = self._board, word.measured
+        inside_s = self._between_s(self._first_inside.setdefault(kind, word), word)
+        beyond, hold_s = self._last_beyond.get(kind, (word, 0))
+        is_too_soon = self._between_s(beyond, word) < hold_s
         is_safe = inside_mgdl >= _CLEAR_BY_MGDL[kind] or inside_s >= _CLEAR_AFTER_S
         still_low = kind == "urgent_low" and word.reading.mgdl < self._settings.low_mgdl
         if is_safe and not is_too_soon:
-            del self._inside_since[kind]
-            self._clearable_from.pop(kind, None)
+            del self._first_inside[kind]
+            self._last_beyond.pop(kind, None)
             if still_low:
                 board.make_due(["low"])  # so that "cleared" is not the last word
             lead = "No longer urgent, but still low" if still_low else f"{_TITLES[kind]} is over"
@@ -109,6 +120,14 @@ class MeasuredAlerts:
         else:
             board.ease(kind, f"{_TITLES[kind]} is easing: {self._now(word)}.", measured)
         return []
+
+    def _between_s(self, earlier: LastWord, later: LastWord) -> float:
+        """By date or by arrival: a phone's clock may go back, and a backfill comes at once."""
+        since = self._clock.since
+        if earlier == later:
+            return 0.0
+        by_date_s = since(earlier.measured) - since(later.measured)
+        return max(by_date_s, since(earlier.arrived) - since(later.arrived))
 
     def _now(self, word: LastWord) -> str:
         return glucose_now(word.reading, self._settings.unit)

@@ -19,7 +19,7 @@ from .watchkeeping import NoDataAlert, set_problem, set_stuck
 
 # A stored alert may have ended while we were away. The source gets this long to say so.
 _CATCH_UP_S = 30
-_ONE_READING_S = STEP_S + 90  # with its upload, and a poll
+_UPLOAD_S = 90  # and a poll
 
 
 class Alerts:
@@ -41,6 +41,8 @@ class Alerts:
     def judge(self, arrival: Arrival) -> list[Message]:
         """Everything that needs no forecast. Returns what that cleared."""
         clock, devices, cleared = self._clock, self._devices, self._judge_dates(arrival)
+        for reading in arrival.filled if self.board.episodes else ():
+            self._measured.review(reading)
         if not arrival.words or (lowest := devices.lowest()) is None:
             return cleared
         self.caught_up()
@@ -78,7 +80,10 @@ class Alerts:
         board, devices = self.board, self._devices.by_name
         return AlertState(board.episodes, board.snoozes, devices, self._no_data.silent_since)
 
-    def restore(self, state: AlertState, downtime_s: float, least_silence_s: float) -> None:
+    def restore(
+        self, state: AlertState, downtime_s: float, least_silence_s: float, step_s: float
+    ) -> None:
+        """`step_s` is the time between the sensor's last two readings."""
         board = self.board
         board.episodes, self._devices.by_name = state.episodes, state.devices
         board.snoozes = {
@@ -94,7 +99,8 @@ class Alerts:
             if not any(map(board.stands, MEASURED_LOWS)):
                 # A quick reboot between two readings should wake nobody.
                 left_s = 60 * self._settings.no_data_min - least_silence_s
-                self._no_data.grace_s = max(min(left_s, _ONE_READING_S), self._no_data.grace_s)
+                next_reading_s = min(max(step_s, STEP_S), FRESH_S) + _UPLOAD_S
+                self._no_data.grace_s = max(min(left_s, next_reading_s), self._no_data.grace_s)
 
     def resume(self, damaged: list[str]) -> None:
         """After a restore. A recent low stands again, even if its alert was among the damage."""

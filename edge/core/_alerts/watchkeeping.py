@@ -52,7 +52,7 @@ class NoDataAlert:
         if not self._board.stands("no_data"):
             if self._until_raised_s() == 0:
                 self._hold()
-                if self._carried_low():  # a snooze in advance was not meant for this
+                if self._danger():  # a snooze in advance was not meant for this
                     self._board.sound_afresh("no_data")
             return
         self._board.set_repeat("no_data", self._repeat_min())

@@ -110,6 +110,58 @@ def test_a_sensor_that_was_removed_while_low_is_heard_for_20_minutes_beside_the_
     assert stream(bedside, [100], device="new")[-1] == ("urgent_low", "cleared")
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+def test_another_devices_reading_from_before_a_low_does_not_end_it(restarts):
+    bedside = Bedside()
+    bedside.upload(48, device="phone")
+    bedside.wait(43)
+    if restarts:
+        bedside.restart(reboot=True)
+    heard = bedside.upload(96, age_min=56, device="watch") + bedside.wait(60)
+    assert ("urgent_low", "cleared") not in heard
+    assert len(heard) >= 10
+
+
+def test_after_a_long_stop_another_devices_later_readings_end_a_low():
+    bedside = Bedside()
+    bedside.upload(50, device="watch")
+    bedside.restart(after_min=50, reboot=True)
+    missed = [Reading(bedside.now_s - 300 * age, 130 - 8 * age, device="phone") for age in range(9)]
+    assert bedside.deliver(*missed) == [("urgent_low", "cleared")]
+
+
+@pytest.mark.parametrize("names", [("", ""), ("a", "a"), ("a", "b")])
+def test_readings_that_come_twice_in_one_delivery_raise_and_clear_as_usual(names):
+    bedside, heard = Bedside(), []
+    for mgdl in (*level(100, 6), 60, 95):
+        heard += bedside.wait(5)
+        twins = (
+            Reading(bedside.now_s - s, mgdl, device=n) for s, n in zip((8, 0), names, strict=True)
+        )
+        heard += bedside.deliver(*twins)
+    assert heard == [("low", "raised"), ("low", "cleared")]
+
+
+def test_a_low_sounds_behind_a_one_minute_sensor_of_the_same_name():
+    bedside = Bedside()
+    bedside.read(*level(95, 10), every_min=1)
+    assert bedside.upload(50, age_min=2.6) == [("urgent_low", "raised")]
+
+
+def test_on_a_phone_an_hour_ahead_the_reading_that_is_dated_now_is_not_the_present():
+    bedside = Bedside(ScriptedRisk().model)
+    run = [Reading(bedside.now_s + 300 * step, 52 + 7 * abs(step)) for step in range(-12, 13)]
+    assert bedside.deliver(*run) == [("degraded", "raised")]
+    assert not of_type(bedside.messages, "forecast")
+
+
+def test_a_phone_that_jumps_ahead_in_a_low_ends_it_with_its_second_reading():
+    bedside = Bedside()
+    bedside.read(60)
+    assert ("low", "cleared") not in stream(bedside, [130], every_min=25, age_min=-90)
+    assert ("low", "cleared") in stream(bedside, [131], every_min=25, age_min=-90)
+
+
 def test_the_last_low_of_an_earlier_sensor_in_a_backfill_is_silent():
     bedside = Bedside()
     old = Reading(bedside.now_s - 5 * 3600, 39, device="old")

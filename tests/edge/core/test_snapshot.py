@@ -78,6 +78,12 @@ def test_a_quick_reboot_between_two_readings_wakes_nobody_but_lost_data_still_do
     assert bedside.last("alert")["text"].startswith("No glucose reading since Glucast restarted.")
 
 
+def test_nor_does_a_quick_reboot_with_a_fifteen_minute_sensor():
+    bedside = Bedside()
+    bedside.read(120, 121, every_min=15)
+    assert bedside.restart(after_min=1, reboot=True) + bedside.read(120, every_min=14) == []
+
+
 @pytest.mark.parametrize("went", ["in time", "late", "nowhere"])
 def test_an_alert_has_sounded_only_once_it_was_delivered(went):
     core, restarted = (Core(Settings(), None, START_S, confirms_delivery=True) for _ in range(2))

@@ -54,6 +54,31 @@ def test_a_backfill_that_shows_a_recovery_ends_the_episode_and_its_snooze():
     assert bedside.deliver(*missed) == [("low", "cleared"), ("low", "raised")]
 
 
+def test_so_does_a_backfill_that_comes_after_the_live_reading():
+    bedside = Bedside()
+    bedside.read(66)
+    bedside.snooze(minutes=60)
+    assert bedside.read(66, every_min=19) == []
+    missed = (Reading(bedside.now_s - 60 * age, mgdl) for age, mgdl in ((14, 84), (9, 92), (5, 81)))
+    assert bedside.deliver(*missed) == [("low", "repeated")]
+
+
+@pytest.mark.parametrize("back_min", [12, 47, 62])
+def test_a_recovery_ends_a_snooze_although_the_phones_clock_went_back(back_min):
+    bedside, heard = Bedside(), []
+    bedside.read(*level(100, 20), 66)
+    bedside.snooze(minutes=60)
+    for mgdl in (78, 95, 88, 68):
+        heard += bedside.wait(5) + bedside.upload(mgdl, age_min=back_min)
+    assert [state for kind, state in heard if kind == "low"] == ["cleared", "raised"]
+
+
+def test_a_pause_set_in_advance_cannot_hide_data_lost_after_a_warning():
+    bedside, _ = warned_of_a_first_descent(snooze_min=0)
+    bedside.snooze("no_data", 480)
+    assert bedside.wait(21) == [("no_data", "raised")]
+
+
 def test_a_backfill_of_one_long_low_leaves_its_snooze_alone():
     bedside = Bedside()
     bedside.read(65)
