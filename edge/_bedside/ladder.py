@@ -117,6 +117,10 @@ class Ladder:
             if answer := self._answers.get(alert.id):
                 answer.is_sent, answer.is_queued = False, True
 
+    def daemon_may_be_back(self, person: str) -> None:
+        """`online` proves nothing, since a broker may restore it from disk. So we ask."""
+        self._pulses[person].ask_now()
+
     def set_broker(self, connected: bool, now_s: float) -> None:
         self.broker_connected = connected
         for person, pulse in self._pulses.items():
@@ -218,7 +222,7 @@ class Ladder:
             orders.commands.append(
                 Command(alert.person, "snooze", {"kind": kind, "minutes": minutes})
             )
-        return math.inf if alert.kind == TEST else until_s
+        return self._tests[alert.person][1] if alert.kind == TEST else until_s
 
     def _begin(self, alert: Alert, now_s: float) -> _Climb:
         """A worse alert starts the ladder again. Whoever was told of one low goes on being told

@@ -118,6 +118,7 @@ class Pulse:
         """It was last known to be working then, or we started."""
         self._back_s: float | None = None
         self._heard_s = self._asked_s = -math.inf
+        self._must_ask = True
 
     def heard(self, now_s: float) -> None:
         self._back_s = now_s if self._back_s is None else self._back_s
@@ -145,10 +146,10 @@ class Pulse:
         patience_s = min(1.5 * HEARTBEAT_S, self._unwatched_s / 4)
         if self._back_s is not None and self._proven_s < self._back_s:
             patience_s = min(patience_s, self._steady_s)
-        return max(self._heard_s, self._asked_s) + patience_s
+        return -math.inf if self._must_ask else max(self._heard_s, self._asked_s) + patience_s
 
     def asked(self, now_s: float) -> None:
-        self._asked_s = now_s
+        self._asked_s, self._must_ask = now_s, False
 
     def ask_now(self) -> None:
-        self._heard_s = self._asked_s = -math.inf
+        self._must_ask = True

@@ -4,24 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from .._daemon.config import Config, load_config
+from .broker_options import add_broker_arguments, flags_from
 from .options import add_model_argument
-
-_KEYS_OF_FLAGS = {
-    "source": "source.url",
-    "poll_seconds": "source.poll_seconds",
-    "broker": "broker.url",
-    "name": "name",
-    "state_dir": "state_dir",
-    "model": "model",
-}
-
-
-def add_broker_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--config", metavar="FILE", type=Path, help="a TOML file; flags override it"
-    )
-    parser.add_argument("--broker", metavar="URL", help="mqtt://HOST:PORT, or mqtts:// for TLS")
-    parser.add_argument("--name", help="the person's name in the topics: glucast/NAME/...")
 
 
 def add_daemon_arguments(parser: ArgumentParser) -> None:
@@ -33,5 +17,4 @@ def add_daemon_arguments(parser: ArgumentParser) -> None:
 
 
 def config_from(arguments: Namespace) -> Config:
-    flags = {key: getattr(arguments, flag, None) for flag, key in _KEYS_OF_FLAGS.items()}
-    return load_config(arguments.config, flags)
+    return load_config(arguments.config, flags_from(arguments))

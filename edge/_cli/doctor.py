@@ -3,25 +3,39 @@
 import asyncio
 from argparse import ArgumentParser, Namespace
 
-from .._daemon.checkup import check_up
+from .._bedside.checkup import check_bedside
+from .._bedside.config import BedsideConfig, load_bedside_config
+from .._daemon.checkup import Finding, check_up
 from .._daemon.config import Config
+from .broker_options import flags_from
 from .daemon_options import add_daemon_arguments, config_from
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_daemon_arguments(parser)
     parser.add_argument(
-        "--test-alert", action="store_true", help="have the daemon send an alert as loud as a low"
+        "--test-alert", action="store_true", help="send an alert as loud as a low, up the ladder"
     )
 
 
 def run(arguments: Namespace) -> int:
-    return asyncio.run(_report(config_from(arguments), arguments.test_alert))
+    config, bedside = config_from(arguments), None
+    if config.has_bedside:
+        bedside = load_bedside_config(arguments.config, flags_from(arguments))
+    return asyncio.run(_report(config, bedside, arguments.test_alert))
 
 
-async def _report(config: Config, send_test_alert: bool) -> int:
+async def _report(config: Config, bedside: BedsideConfig | None, send_test_alert: bool) -> int:
+    findings = []
+    # The channels come first, since the test alert will have the speaker busy.
+    if bedside:
+        findings = await check_bedside(bedside, config.topics.name if send_test_alert else None)
     status = 0
     async for finding in check_up(config, send_test_alert):
-        print(f"{'ok' if finding.ok else 'FIX':4}{finding.subject:9}{finding.text}", flush=True)
-        status |= not finding.ok
-    return status
+        status |= _show(finding)
+    return max([status, *map(_show, findings)])
+
+
+def _show(finding: Finding) -> int:
+    print(f"{'ok' if finding.ok else 'FIX':4}{finding.subject:8} {finding.text}", flush=True)
+    return int(not finding.ok)

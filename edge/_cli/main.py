@@ -18,8 +18,9 @@ _DEVICE_COMMANDS = {
     "pair": "bond with a Bluetooth sensor",
     "unpair": "forget a Bluetooth sensor",
     "run": "the daemon: read a sensor, forecast, publish over MQTT",
-    "doctor": "check the radio, clock, broker, model and storage",
-    "service": "print a systemd unit for the daemon",
+    "bedside": "wake people by speaker and push, and show a page for the night table",
+    "doctor": "check the radio, clock, broker, model, storage and bedside",
+    "service": "print a systemd unit for the daemon or the bedside",
     "bench": "measure speed, memory and start-up on this machine",
     "watch": "show a running daemon's chart and alerts",
 }

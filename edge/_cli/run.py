@@ -13,6 +13,7 @@ from firmware_bridge import GlucastError
 from .._daemon.daemon import Daemon
 from .._storage.folder import sole_use
 from .._storage.store import Store
+from .broker_options import until_signalled
 from .daemon_options import add_daemon_arguments, config_from
 
 _log = logging.getLogger(__name__)
@@ -30,7 +31,8 @@ def run(arguments: Namespace) -> None:
     model = _model_or_its_fault(config.model)
     with sole_use(config.database):
         _log.info("Publishing under %s. Glucast is not a medical device.", config.topics.of("#"))
-        asyncio.run(_serve(Daemon(config, model, config.source.new_source, Store(config.database))))
+        daemon = Daemon(config, model, config.source.new_source, Store(config.database))
+        asyncio.run(until_signalled(daemon.run()))
 
 
 def _model_or_its_fault(name: str) -> Model | BundleError:
@@ -42,11 +44,3 @@ def _model_or_its_fault(name: str) -> Model | BundleError:
     except BundleError as error:
         _log.warning("%s Running without forecasts.", error)
         return error
-
-
-async def _serve(daemon: Daemon) -> None:
-    running = asyncio.create_task(daemon.run())
-    for stop in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(stop, running.cancel)
-    with suppress(asyncio.CancelledError):
-        await running

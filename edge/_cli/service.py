@@ -17,14 +17,18 @@ _MOVE_FILE = f"Put it in {systemd.CONFIG.parent}, readable by the group {systemd
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "unit", nargs="?", choices=("daemon", "bedside"), default="daemon", help="default: daemon"
+    )
     parser.epilog = (
         "It warns of files that the service could not use. "
-        "To install it: sudo glucast service | sudo tee /etc/systemd/system/glucast.service"
+        "To install it: sudo glucast service | sudo tee /etc/systemd/system/glucast.service, "
+        "and for the bedside glucast-bedside.service."
     )
 
 
 def run(arguments: Namespace) -> None:
-    print(systemd.unit_text(), end="", flush=True)
+    print(systemd.unit_text(bedside=arguments.unit == "bedside"), end="", flush=True)
     if sys.platform == "linux":
         for warning in (*_installation_warnings(), *_configuration_warnings()):
             print(f"glucast service: warning: {warning}", file=sys.stderr)

@@ -10,7 +10,8 @@ from .._watch.keys import key_presses
 from .._watch.picture import Picture
 from .._watch.screens import View
 from .._watch.subscriber import Subscriber, find_name
-from .daemon_options import add_broker_arguments, config_from
+from .broker_options import add_broker_arguments
+from .daemon_options import config_from
 
 _REDRAW_S = 10
 _FOOTER = "s snoozes the alert for 30 min, u ends snoozes, q quits. Not a medical device."

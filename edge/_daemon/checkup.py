@@ -35,12 +35,15 @@ class Finding:
 
 
 async def check_up(config: Config, send_test_alert: bool) -> AsyncIterator[Finding]:
-    for subject, check in (("clock", _clock), ("model", _model), ("storage", _storage)):
+    checks = {"clock": _clock, "model": _model, "storage": _storage}
+    runs_elsewhere = config.has_bedside and config.source is None  # a bedside in another room
+    for subject, check in {"clock": _clock}.items() if runs_elsewhere else checks.items():
         try:
             yield Finding(subject, True, check(config))
         except (GlucastError, OSError, sqlite3.Error) as error:
             yield Finding(subject, False, str(error))
-    for finding in (*await _source(config), *await _broker(config, send_test_alert)):
+    source = [] if runs_elsewhere else await _source(config)
+    for finding in (*source, *await _broker(config, send_test_alert)):
         yield finding
 
 

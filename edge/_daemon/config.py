@@ -28,6 +28,7 @@ class Config:
     model: str = "default"
     state_dir: Path | None = None
     home_assistant: HomeAssistant | None = None
+    has_bedside: bool = False
 
     @property
     def database(self) -> Path:
@@ -48,6 +49,7 @@ def load_config(path: Path | None, flags: Mapping[str, Any]) -> Config:
         model=values.get("model", "default"),
         state_dir=values.get("state_dir"),
         home_assistant=_home_assistant(section(values, "home_assistant"), topics, settings),
+        has_bedside="bedside" in values,
     )
 
 

@@ -14,6 +14,19 @@ STATE_DIR = Path("/var/lib/glucast")
 PRIVATE_FOLDERS = (Path("/tmp"), Path("/var/tmp"))
 
 _UNIT = Path(__file__).with_name("glucast.service")
+_FOR_BEDSIDE = {
+    "glucose forecasts and low warnings": "the bedside's alarms and page",
+    "waits for neither the network nor the time: a measured low needs neither.": (
+        "does not need the daemon or the broker to be up: it rings if they are not."
+    ),
+    "After=bluetooth.service": "After=sound.target",
+    "glucast run": "glucast bedside",
+    "PrivateDevices=yes": (
+        "# PrivateDevices would hide the sound card.\n"
+        "SupplementaryGroups=audio\nDevicePolicy=closed\nDeviceAllow=char-alsa rw"
+    ),
+    "# Bluetooth goes through BlueZ over D-Bus, which is a Unix socket.\n": "",
+}
 
 
 def notify(state: str) -> None:
@@ -34,7 +47,10 @@ def program() -> Path:
     return Path(sys.executable).with_name("glucast")
 
 
-def unit_text() -> str:
+def unit_text(*, bedside: bool = False) -> str:
     """The unit, for wherever this copy of Glucast is installed."""
     command = shlex.quote(str(program())).replace("%", "%%")
-    return _UNIT.read_text(encoding="utf-8").replace("/opt/glucast/bin/glucast", command)
+    text = _UNIT.read_text(encoding="utf-8")
+    for old, new in _FOR_BEDSIDE.items() if bedside else ():
+        text = text.replace(old, new)
+    return text.replace("/opt/glucast/bin/glucast", command)

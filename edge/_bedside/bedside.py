@@ -1,0 +1,223 @@
+"""Joins the broker, the ladder, the channels and the page."""
+
+import asyncio
+import hmac
+import math
+import os
+import time
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from edge._terms.times import to_datetime
+from firmware_bridge import GlucastError
+
+from .._daemon import systemd
+from .channels.heartbeat import Heartbeat
+from .config import BedsideConfig
+from .ladder import Command, Ladder, Orders, Status, snooze_min
+from .link import Link
+from .standing import UNWATCHED, Alert, Json
+from .trace import Trace
+from .view import AlertView, View
+from .wiring import channels_of
+
+_ANSWER_S = 8.0
+_LONGEST_WAIT_S = 15.0  # the hour of the day moves on, and systemd wants a sign of life
+_REPORT_AGAIN_S = 6 * 3600
+_SETTLING_S = 1.0  # a speaker that cannot play says so within this
+
+
+class Bedside:
+    """It is the page's `Household`. Everything happens on one event loop."""
+
+    def __init__(
+        self,
+        config: BedsideConfig,
+        tone_folder: Path,
+        wall_s: Callable[[], float] = time.time,
+        steady_s: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._config, self._wall_s, self._steady_s = config, wall_s, steady_s
+        self._started_s = steady_s()
+        self._ladder = Ladder(
+            config.people, config.steps, config.unwatched_s, self._started_s, config.night
+        )
+        self._link = Link(config.broker, config.people, self)
+        self._traces = {name: Trace(name) for name in config.people}
+        self.channels = channels_of(config, self, tone_folder, self._button)
+        self._heartbeat = Heartbeat(config.heartbeat, self) if config.heartbeat else None
+        self._orders = Orders()
+        self._reported_s: dict[str, float] = {}
+        self._page_trouble: str | None = None
+        self._meals: dict[str, asyncio.Future[Json]] = {}
+        self._meal_ids = (f"meal-{os.urandom(4).hex()}-{number}" for number in count())
+        self._ticket_key = os.urandom(32)
+        self._news, self._view_changed = asyncio.Event(), asyncio.Event()
+        self.page_origin: Callable[[], str] | None = None
+
+    async def run(self) -> None:
+        """Until cancelled."""
+        async with asyncio.TaskGroup() as tasks:
+            for part in (self._link, *self.channels.values(), *filter(None, [self._heartbeat])):
+                tasks.create_task(part.run())
+            systemd.notify("READY=1")
+            while True:
+                self._news.clear()
+                self._act()
+                systemd.notify("WATCHDOG=1")
+                wait_s = min(self._orders.again_at_s - self._steady_s(), _LONGEST_WAIT_S)
+                if self._heartbeat and self._steady_s() < self._started_s + _SETTLING_S:
+                    wait_s = min(wait_s, _SETTLING_S)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(wait_s):
+                        await self._news.wait()
+
+    def set_page_trouble(self, text: str | None) -> None:
+        self._page_trouble = text
+        self._news.set()
+
+    # From the link and the channels
+
+    def on_broker(self, connected: bool) -> None:
+        self._ladder.set_broker(connected, self._steady_s())
+        self._news.set()
+
+    def on_availability(self, person: str, online: bool) -> None:
+        if online:
+            self._ladder.daemon_may_be_back(person)
+        else:
+            self._ladder.daemon_offline(person, self._steady_s())
+        self._news.set()
+
+    def on_message(self, person: str, message: Json, retained: bool) -> None:
+        self._news.set()
+        self._ladder.hear(person, message, self._steady_s(), retained=retained)
+        if message["type"] == "response" and (meal := self._meals.pop(message["id"], None)):
+            meal.set_result(message)
+        self._traces[person].take(message)
+
+    def channel_changed(self) -> None:
+        self._news.set()
+
+    # For the page
+
+    def view(self) -> View:
+        now_s, orders = self._wall_s(), self._orders
+        offset = to_datetime(now_s).astimezone(self._config.timezone).utcoffset()
+        return {
+            "now_s": now_s,
+            "utc_offset_s": offset.total_seconds() if offset else 0.0,
+            "is_night": self._config.night.hold(self._minute()),
+            "broker_connected": self._ladder.broker_connected,
+            "troubles": list(self._troubles().values()),
+            "people": [
+                trace.view(
+                    (_view_of(each) for each in orders.statuses if each.alert.person == name),
+                    name in orders.online,
+                    now_s,
+                )
+                for name, trace in self._traces.items()
+            ],
+        }
+
+    async def changes(self) -> AsyncIterator[None]:
+        changed = self._view_changed
+        while await changed.wait():
+            changed = self._view_changed
+            yield
+
+    def acknowledge(self, alert_id: str) -> bool:
+        self._news.set()
+        return self._ladder.acknowledge(alert_id, self._steady_s())
+
+    def acknowledge_by_ticket(self, ticket: str) -> bool:
+        alert_id = ticket.partition(".")[0]
+        is_ours = ticket.isascii() and hmac.compare_digest(ticket, self._ticket(alert_id))
+        return is_ours and self.acknowledge(alert_id)
+
+    def end_snoozes(self, name: str) -> None:
+        if name in self._traces:
+            self._ladder.end_snoozes(name, self._steady_s())
+            self._news.set()
+
+    async def log_meal(self, name: str, carbs_g: float) -> None:
+        if name not in self._orders.online:
+            raise GlucastError("Glucast cannot be reached, so the meal was not logged.")
+        meal_id = next(self._meal_ids)
+        answer = self._meals[meal_id] = asyncio.get_running_loop().create_future()
+        self._link.send(Command(name, "meal", {"carbs_g": carbs_g, "id": meal_id}))
+        try:
+            await asyncio.wait([answer], timeout=_ANSWER_S)
+        finally:
+            self._meals.pop(meal_id, None)
+        if not answer.done():
+            raise GlucastError("Glucast did not answer. The meal may not be logged.")
+        if not answer.result().get("ok"):
+            raise GlucastError(str(answer.result().get("error"))[:200])
+
+    def _act(self) -> None:
+        now_s = self._steady_s()
+        failing = {name for name, channel in self.channels.items() if channel.trouble}
+        orders = self._orders = self._ladder.orders(now_s, self._minute(), failing)
+        for name, channel in self.channels.items():
+            channel.want(orders.rings.get(name, []))
+        for command in orders.commands:
+            self._link.send(command)
+        self._report_troubles(now_s)
+        if self._heartbeat:
+            is_watched = not any(each.alert.kind == UNWATCHED for each in orders.statuses)
+            all_answer = is_watched and orders.online == set(self._config.people)
+            has_settled = now_s >= self._started_s + _SETTLING_S
+            self._heartbeat.set_sound(all_answer and has_settled and not failing)
+        changed, self._view_changed = self._view_changed, asyncio.Event()
+        changed.set()
+
+    def _troubles(self) -> dict[str, str]:
+        troubles = {name: channel.trouble for name, channel in self.channels.items()}
+        troubles |= {"heartbeat": self._heartbeat and self._heartbeat.trouble}
+        troubles |= {"page": self._page_trouble}
+        return {name: text for name, text in troubles.items() if text}
+
+    def _report_troubles(self, now_s: float) -> None:
+        for name, text in self._troubles().items():
+            if now_s - self._reported_s.get(name, -math.inf) >= _REPORT_AGAIN_S:
+                self._reported_s[name] = now_s
+                for other, channel in self.channels.items():
+                    if other != name:
+                        channel.note(f"The bedside for {', '.join(self._config.people)}: {text}")
+
+    def _minute(self) -> int:
+        local = to_datetime(self._wall_s()).astimezone(self._config.timezone)
+        return 60 * local.hour + local.minute
+
+    def _ticket(self, alert_id: str) -> str:
+        """Whoever reads a topic can snooze that one alert, and nothing else."""
+        return f"{alert_id}.{hmac.new(self._ticket_key, alert_id.encode(), 'sha256').hexdigest()[:32]}"
+
+    def _button(self, alert: Alert) -> Mapping[str, Any] | None:
+        if self.page_origin is None:
+            return None
+        return {
+            "action": "http",
+            "label": "Snooze",
+            "url": f"{self.page_origin()}/ticket",
+            "headers": {"X-Ticket": self._ticket(alert.id)},
+            "clear": True,
+        }
+
+
+def _view_of(status: Status) -> AlertView:
+    alert, snoozed_for_s = status.alert, status.snoozed_for_s
+    return {
+        "id": alert.id,
+        "kind": alert.kind,
+        "severity": alert.severity,
+        "text": alert.text,
+        "unanswered": status.unanswered,
+        "wakes": status.wakes,
+        "snoozed_for_s": snoozed_for_s,
+        "snooze_min": snooze_min(alert),
+    }

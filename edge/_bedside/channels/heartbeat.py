@@ -1,0 +1,49 @@
+"""Pings a service outside while all is well. Only its silence can report a power cut."""
+
+import math
+import time
+
+from .base import Channel, ChannelError, Owner
+from .web import Address
+
+PING_EVERY_S = 60.0
+_FAILURES_WORTH_TELLING = 3
+
+
+class Heartbeat(Channel):
+    def __init__(self, address: Address, owner: Owner) -> None:
+        super().__init__("The heartbeat", owner)
+        self._address = address
+        self._is_sound = False
+        self._ping_at_s = -math.inf
+        self._failures = 0
+
+    def set_sound(self, is_sound: bool) -> None:
+        if is_sound != self._is_sound:
+            self._is_sound = is_sound
+            self._changed.set()
+
+    async def check(self) -> str:
+        """A ping would vouch for a chain that may be broken, so this only asks for the server."""
+        await Address(self._address.origin).ask()
+        return f"{self._address.origin.authority} answers. Check there that pings arrive."
+
+    async def _work(self) -> float:
+        if not self._is_sound:
+            return math.inf
+        if self._ping_at_s <= time.monotonic():
+            self._ping_at_s = time.monotonic() + PING_EVERY_S
+            await self._ping()
+        return self._ping_at_s - time.monotonic()
+
+    async def _ping(self) -> None:
+        try:
+            if (status := (await self._address.ask()).status) >= 300:
+                raise ChannelError(f"it answers with HTTP {status}. Check `heartbeat_url`.")
+        except ChannelError as error:
+            self._failures += 1
+            if self._failures >= _FAILURES_WORTH_TELLING:
+                self._set_trouble(str(error))
+        else:
+            self._failures = 0
+            self._set_trouble(None)

@@ -1,0 +1,110 @@
+"""ntfy has no receipts and does not repeat, so we repeat, within its daily quota."""
+
+import json
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..standing import Alert
+from .base import ChannelError, Owner
+from .push import PushChannel, text_of, title_of
+from .web import Address, Answer
+
+_DAY_S = 86400
+_DAILY_LIMIT_CODE = 42908
+_PRIORITIES = {"urgent": 5, "alarm": 5, "warning": 4}
+REPEATS_S = {
+    "urgent": (*[60] * 10, 120),
+    "alarm": (60, 60, 120, 120, 300),
+    "warning": (300, 600, 900),
+}
+"""The waits between messages; the last goes on."""
+_SLOWEST_REPEAT_S = {"urgent": 300, "alarm": 900, "warning": 3600}
+_REPEATS_BEFORE_SLOWEST = 30
+# ntfy.sh takes 250 messages a day. Lesser ones stop first, so that an urgent low finds room.
+_STOPS_AT = {"note": 100, "warning": 120, "alarm": 180, "urgent": math.inf}
+_FIRST_MESSAGES_STOP_AT = 210
+
+Button = Callable[[Alert], Mapping[str, Any] | None]
+
+
+@dataclass(frozen=True)
+class NtfyTopic:
+    address: Address
+    topic: str = field(repr=False)
+    authorization: str | None = field(default=None, repr=False)
+
+
+class Quota:
+    """The messages that this run sent to one server in the last day."""
+
+    def __init__(self) -> None:
+        self._sent_s: deque[float] = deque(maxlen=1000)
+
+    def used(self) -> int:
+        return sum(sent_s > time.monotonic() - _DAY_S for sent_s in self._sent_s)
+
+    def spend(self) -> None:
+        self._sent_s.append(time.monotonic())
+
+
+class Ntfy(PushChannel):
+    def __init__(
+        self, topic: NtfyTopic, label: str, owner: Owner, quota: Quota, button: Button | None = None
+    ) -> None:
+        super().__init__(label, owner)
+        self._topic, self._quota, self._button = topic, quota, button
+
+    async def check(self) -> str:
+        """The server tells only whether a topic may be read, and ours may be write-only."""
+        address = self._topic.address
+        if (await address.ask("/v1/health")).fields.get("healthy") is False:
+            raise ChannelError(f"{address.origin.authority} says that it is unwell.")
+        if self._topic.authorization:
+            answer = await address.ask(f"/{self._topic.topic}/auth", self._headers())
+            if answer.status == 401:
+                _check(answer)
+        return f"{address.origin.authority} answers. Only --test-alert shows that a phone gets it."
+
+    async def _send(self, alert: Alert, count: int) -> float:
+        severity = alert.severity
+        stops_at = _STOPS_AT[severity] if count else max(_STOPS_AT[severity], _FIRST_MESSAGES_STOP_AT)
+        if self._quota.used() >= stops_at:
+            raise ChannelError("the rest of today's messages are kept for worse alerts.", 900)
+        button = self._button(alert) if self._button else None
+        await self._publish(
+            title=title_of(alert),
+            message=text_of(alert),
+            priority=_PRIORITIES[severity],
+            **({"actions": [button]} if button else {}),
+        )
+        waits_s = REPEATS_S[severity]
+        is_long = count >= _REPEATS_BEFORE_SLOWEST
+        return _SLOWEST_REPEAT_S[severity] if is_long else waits_s[min(count, len(waits_s) - 1)]
+
+    async def _send_note(self, text: str) -> None:
+        if self._quota.used() < _STOPS_AT["note"]:
+            await self._publish(title="Glucast", message=text, priority=3)
+
+    async def _publish(self, **fields: object) -> None:
+        body = json.dumps({"topic": self._topic.topic, **fields}, ensure_ascii=False).encode()
+        headers = {"Content-Type": "application/json", **self._headers()}
+        _check(await self._topic.address.ask("/", headers, body))
+        self._quota.spend()
+
+    def _headers(self) -> dict[str, str]:
+        return {"Authorization": self._topic.authorization} if self._topic.authorization else {}
+
+
+def _check(answer: Answer) -> None:
+    if answer.status == 429 and answer.fields.get("code") == _DAILY_LIMIT_CODE:
+        raise ChannelError("today's messages are used up.", 15 * 60)
+    if answer.status == 429:
+        raise ChannelError("it asks us to slow down.")
+    if answer.status in (401, 403):
+        raise ChannelError("it refuses access. Check `token`, and the topic.", math.inf)
+    if answer.status >= 300:
+        raise ChannelError(f"it answers with HTTP {answer.status}. Check `url`.", math.inf)

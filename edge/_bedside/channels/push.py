@@ -1,0 +1,94 @@
+"""What the push services share: sending each alert, again when due, and backing off."""
+
+import math
+import time
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from ..standing import TEST, UNWATCHED, Alert
+from .base import Channel, ChannelError, Owner
+
+_LONGEST_RETRY_S = 60.0
+_PROBE_S = 60.0
+_PROBE_AFTER_REFUSAL_S = 3600.0
+_TITLES = {"no_data": "no readings", UNWATCHED: "not being watched", TEST: "test"}
+
+
+def title_of(alert: Alert) -> str:
+    return f"Glucast {alert.person}: {_TITLES.get(alert.kind, alert.kind.replace('_', ' '))}"
+
+
+def text_of(alert: Alert) -> str:
+    """With the name again, since a watch or a car may show no title."""
+    return f"{alert.person}: {alert.text}"
+
+
+@dataclass
+class Sending:
+    due_s: float = -math.inf
+    count: int = 0
+    failures: int = 0
+
+
+class PushChannel(Channel):
+    def __init__(self, label: str, owner: Owner) -> None:
+        super().__init__(label, owner)
+        self._sendings: dict[str, Sending] = {}
+        self._probe_at_s = math.inf
+
+    @abstractmethod
+    async def _send(self, alert: Alert, count: int) -> float:
+        """`count` were sent before. Gives the seconds until the next, if nobody answers."""
+
+    @abstractmethod
+    async def _send_note(self, text: str) -> None: ...
+
+    async def _follow_up(self) -> float:
+        """Do one piece of lesser work, if any is due. Gives the seconds until the next."""
+        return math.inf
+
+    async def _work(self) -> float:
+        """One request at a time, and the worst alert first."""
+        now_s = time.monotonic()
+        self._sendings = {a.id: self._sendings.get(a.id, Sending()) for a in self._wanted}
+        for alert in self._wanted:
+            if (sending := self._sendings[alert.id]).due_s <= now_s:
+                await self._try_to_send(alert, sending)
+                return 0
+        if self._notes and not self.trouble:
+            try:
+                await self._send_note(self._notes[0])
+                self._notes.popleft()
+            except ChannelError as error:
+                self._failed(error)
+            return 0
+        if self.trouble and not self._wanted and self._probe_at_s <= now_s:
+            await self._probe()
+            return 0
+        probe_at_s = self._probe_at_s if self.trouble and not self._wanted else math.inf
+        due_s = min([probe_at_s, *(sending.due_s for sending in self._sendings.values())])
+        return min(await self._follow_up(), due_s - time.monotonic())
+
+    async def _try_to_send(self, alert: Alert, sending: Sending) -> None:
+        try:
+            wait_s = await self._send(alert, sending.count)
+        except ChannelError as error:
+            wait_s = max(error.retry_s, min(error.retry_s * 2**sending.failures, _LONGEST_RETRY_S))
+            sending.failures = min(sending.failures + 1, 8)
+            self._failed(error)
+        else:
+            sending.count, sending.failures = sending.count + 1, 0
+            self._set_trouble(None)
+        sending.due_s = time.monotonic() + wait_s
+
+    async def _probe(self) -> None:
+        try:
+            await self.check()
+        except ChannelError as error:
+            self._failed(error)
+        else:
+            self._set_trouble(None)
+
+    def _failed(self, error: ChannelError) -> None:
+        self._probe_at_s = time.monotonic() + min(max(error.retry_s, _PROBE_S), _PROBE_AFTER_REFUSAL_S)
+        self._set_trouble(str(error))

@@ -1,0 +1,195 @@
+"""Pushover's emergency messages, which ring until someone acknowledges them or we cancel."""
+
+import asyncio
+import json
+import math
+import re
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlencode
+
+from ..standing import Alert
+from .base import ChannelError, Owner
+from .push import PushChannel, text_of, title_of
+from .web import Address, Answer
+
+POLL_S = 5.0  # the fastest that Pushover allows
+_RING_EVERY_S = {"urgent": 30, "alarm": 30, "warning": 60}
+_SOUNDS = {"urgent": "persistent", "alarm": "echo", "warning": "climb"}
+_MOST_RINGS = 50  # Pushover stops there, so we send anew
+_QUOTA_RETRY_S = 30 * 60.0
+_MOST_CANCEL_TRIES = 60
+_RECEIPT = re.compile(r"[\w-]{1,64}", re.ASCII)
+_DISK = ThreadPoolExecutor(1, "receipts")  # one, so that writes keep their order
+
+
+@dataclass(frozen=True)
+class PushoverAccount:
+    address: Address
+    token: str = field(repr=False)
+    user: str = field(repr=False)
+
+
+@dataclass
+class _Emergency:
+    """One that may be ringing. If its answer was lost, only its tag can cancel it."""
+
+    alert_id: str | None
+    """None once it is only waiting to be cancelled."""
+    tag: str
+    receipt: str | None = None
+    next_s: float = -math.inf
+    failures: int = 0
+
+
+class Pushover(PushChannel):
+    """`connections` is shared by all, since Pushover allows two. `memory` holds what is ringing,
+    so that a later run can cancel it."""
+
+    def __init__(
+        self,
+        account: PushoverAccount,
+        label: str,
+        owner: Owner,
+        connections: asyncio.Semaphore,
+        memory: Path | None = None,
+    ) -> None:
+        super().__init__(label, owner)
+        self._account, self._connections, self._memory = account, connections, memory
+        self._emergencies = _recall(memory)
+
+    async def check(self) -> str:
+        answer = await self._post("users/validate", {"user": self._account.user})
+        if not answer.fields.get("devices", True):
+            raise ChannelError("no phone is signed in to that user.", math.inf)
+        return "Pushover accepts the token and the user."
+
+    async def _send(self, alert: Alert, count: int) -> float:
+        every_s, tag = _RING_EVERY_S[alert.severity], f"glucast{time.time_ns():x}"
+        for earlier in self._emergencies:  # it has run out, or its answer was lost
+            if earlier.alert_id == alert.id and earlier.receipt is None:
+                emergency = earlier
+                break
+        else:
+            self._emergencies.append(emergency := _Emergency(alert.id, tag))
+        fields = {
+            "user": self._account.user,
+            "title": title_of(alert),
+            "message": text_of(alert),
+            "priority": 2,
+            "retry": every_s,
+            "expire": every_s * _MOST_RINGS,
+            "sound": _SOUNDS[alert.severity],
+            "tags": emergency.tag,
+        }
+        try:
+            receipt = str((await self._post("messages", fields)).fields.get("receipt"))
+        except ChannelError as error:
+            if error.retry_s >= _QUOTA_RETRY_S:  # it was refused, so nothing rings
+                self._emergencies.remove(emergency)
+            raise
+        is_usable = receipt != "None" and _RECEIPT.fullmatch(receipt)
+        emergency.receipt = receipt if is_usable else None
+        emergency.next_s = time.monotonic() + POLL_S
+        for earlier in self._emergencies:
+            if earlier.alert_id == alert.id and earlier is not emergency:
+                earlier.alert_id = None
+        self._remember()
+        return every_s * _MOST_RINGS
+
+    async def _send_note(self, text: str) -> None:
+        fields = {"user": self._account.user, "title": "Glucast", "message": text, "priority": 0}
+        await self._post("messages", fields)
+
+    async def _follow_up(self) -> float:
+        wanted = {alert.id for alert in self._wanted}
+        for emergency in self._emergencies:
+            if emergency.alert_id is not None and emergency.alert_id not in wanted:
+                emergency.alert_id, emergency.next_s, emergency.failures = None, -math.inf, 0
+        pending = [each for each in self._emergencies if each.receipt or each.alert_id is None]
+        if (emergency := min(pending, key=lambda each: each.next_s, default=None)) is None:
+            return math.inf
+        if emergency.next_s > time.monotonic():
+            return emergency.next_s - time.monotonic()
+        await (self._cancel(emergency) if emergency.alert_id is None else self._poll(emergency))
+        return 0
+
+    async def _poll(self, emergency: _Emergency) -> None:
+        target = f"/receipts/{emergency.receipt}.json?{urlencode({'token': self._account.token})}"
+        wait_s = POLL_S
+        try:
+            async with self._connections:
+                answer = _accepted(await self._account.address.ask(target))
+        except ChannelError as error:
+            wait_s = max(error.retry_s, POLL_S)
+        else:
+            if answer.fields.get("acknowledged") and emergency.alert_id:
+                self._forget(emergency)
+                self._owner.acknowledge(emergency.alert_id)
+            elif answer.fields.get("expired") and emergency.alert_id in self._sendings:
+                self._forget(emergency)
+                self._sendings[emergency.alert_id].due_s = -math.inf
+        emergency.next_s = time.monotonic() + wait_s
+
+    async def _cancel(self, emergency: _Emergency) -> None:
+        which = f"{emergency.receipt}/cancel" if emergency.receipt else f"cancel_by_tag/{emergency.tag}"
+        try:
+            await self._post(f"receipts/{which}", {})
+        except ChannelError as error:
+            emergency.failures += 1
+            if error.retry_s < _QUOTA_RETRY_S and emergency.failures < _MOST_CANCEL_TRIES:
+                emergency.next_s = time.monotonic() + POLL_S * min(emergency.failures, 6)
+                return
+        self._forget(emergency)
+
+    async def _post(self, path: str, fields: Mapping[str, object]) -> Answer:
+        body = urlencode({"token": self._account.token, **fields}).encode()
+        headers = {"Content-Type": "application/x-www-form-urlencoded"}
+        async with self._connections:
+            return _accepted(await self._account.address.ask(f"/{path}.json", headers, body))
+
+    def _forget(self, emergency: _Emergency) -> None:
+        self._emergencies.remove(emergency)
+        self._remember()
+
+    def _remember(self) -> None:
+        """If the disk fails, at worst a phone rings on until it is acknowledged."""
+        receipts = [each.receipt for each in self._emergencies if each.receipt]
+        if self._memory:
+            asyncio.get_running_loop().run_in_executor(_DISK, _write, self._memory, receipts)
+
+
+def _accepted(answer: Answer) -> Answer:
+    """Pushover blocks an address that repeats a request which it has refused."""
+    if answer.status == 200 and answer.fields.get("status") == 1:
+        return answer
+    if answer.status == 429:
+        raise ChannelError("this month's messages are used up.", _QUOTA_RETRY_S)
+    if answer.status < 400 and "status" not in answer.fields:  # a hotel's sign-in page, perhaps
+        raise ChannelError("something else answers in its place.")
+    wrong = [name for name in ("token", "user") if answer.fields.get(name) == "invalid"]
+    what = f"`{wrong[0]}`" if wrong else f"the request (HTTP {answer.status})"
+    raise ChannelError(f"it refuses {what}. Check `token` and `user`.", math.inf)
+
+
+def _write(memory: Path, receipts: list[str]) -> None:
+    with suppress(OSError):
+        if receipts:
+            memory.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            memory.touch(0o600)
+            memory.write_text(json.dumps(receipts), encoding="ascii")
+        else:
+            memory.unlink()
+
+
+def _recall(memory: Path | None) -> list[_Emergency]:
+    """What still stands is sent anew, and what an earlier run left ringing is then cancelled."""
+    with suppress(OSError, ValueError, TypeError):
+        receipts = json.loads(memory.read_bytes()) if memory else []
+        next_s = time.monotonic() + POLL_S
+        return [_Emergency(None, "", each, next_s) for each in receipts if _RECEIPT.fullmatch(each)]
+    return []

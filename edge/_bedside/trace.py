@@ -1,0 +1,94 @@
+"""One person's recent readings, forecast and settings, for the page."""
+
+import math
+from collections.abc import Iterable
+
+from edge._terms.times import parse_time
+from edge._terms.units import Unit
+
+from .standing import Json
+from .view import AlertView, ForecastView, PersonView, ReadingView
+
+_KEPT_S = 6 * 3600
+_MOST_READINGS = 800
+_AHEAD_S = 330
+_TRENDS = ("falling_fast", "falling", "steady", "rising", "rising_fast")
+
+
+class Trace:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._readings: dict[float, ReadingView] = {}
+        self._forecast: ForecastView | None = None
+        self._unit = Unit.MGDL
+        self._limits = {"urgent_low_mgdl": 54.0, "low_mgdl": 70.0, "high_mgdl": 250.0}
+        self._no_forecast_reason: str | None = None
+
+    def take(self, message: Json) -> None:
+        """Raises KeyError, TypeError or ValueError for a message that is not the daemon's."""
+        match message:
+            case {"type": "reading"}:
+                self._add(message)
+            case {"type": "forecast"}:
+                self._forecast = _forecast_in(message)
+            case {"type": "state"}:
+                self._unit = Unit(message["unit"])
+                self._limits = {name: _number(message["limits"][name]) for name in self._limits}
+                reason = message["health"]["no_forecast_reason"]
+                self._no_forecast_reason = None if reason is None else str(reason)[:100]
+            case {"type": "response", "command": "history", "ok": True}:
+                # It replaces what we have, whose dates may be from before a clock was set.
+                earlier, self._readings = self._readings, {}
+                for reading in message["readings"][-_MOST_READINGS:]:
+                    known = earlier.get(parse_time(reading["time"]))
+                    self._add({"trend": known and known["trend"], **reading})
+                if message["forecast"]:
+                    self._forecast = _forecast_in(message["forecast"])
+
+    def view(self, alerts: Iterable[AlertView], online: bool, now_s: float) -> PersonView:
+        times_s = sorted(self._readings)
+        # One that is dated ahead would hide the present, unless it is our own clock that is behind.
+        times_s = [time_s for time_s in times_s if time_s <= now_s + _AHEAD_S] or times_s
+        readings = [self._readings[each] for each in times_s if each >= times_s[-1] - _KEPT_S]
+        forecast = self._forecast
+        is_current = forecast and readings and forecast["time_s"] == readings[-1]["time_s"]
+        return {
+            "name": self._name,
+            "unit": str(self._unit),
+            "limits": self._limits,
+            "online": online,
+            "readings": readings,
+            "forecast": forecast if is_current else None,
+            "no_forecast_reason": self._no_forecast_reason,
+            "alerts": list(alerts),
+        }
+
+    def _add(self, message: Json) -> None:
+        time_s, trend = parse_time(message["time"]), message.get("trend")
+        self._readings[time_s] = {
+            "time_s": time_s,
+            "mgdl": _number(message["mgdl"]),
+            "trend": trend if trend in _TRENDS else None,
+        }
+        if len(self._readings) > _MOST_READINGS:
+            del self._readings[min(self._readings)]
+
+
+def _forecast_in(message: Json) -> ForecastView:
+    mgdl, lower, upper = (
+        [_number(value) for value in message[key][:12]]
+        for key in ("mgdl", "lower_mgdl", "upper_mgdl")
+    )
+    return {
+        "time_s": parse_time(message["time"]),
+        "mgdl": mgdl,
+        "lower_mgdl": lower,
+        "upper_mgdl": upper,
+        "low_risk": _number(message["low_risk"]),
+    }
+
+
+def _number(value: object) -> float:
+    if not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError("not a number")
+    return float(value)
