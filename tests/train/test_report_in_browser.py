@@ -1,41 +1,21 @@
-"""The report in headless Chromium, driven over its DevTools pipe."""
+"""The report in headless Chromium."""
 
-import json
-import os
-import select
-import shutil
-import subprocess
-import time
 from dataclasses import replace
-from itertools import count
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
 from edge.core import Past, Series, Settings, Unit
+from tests.support.browser import chromium, needs_chromium
 from tests.support.traces import invented_past
-from tests.support.waiting import GIVE_UP_S, terminate
 from train._report.findings import Findings
 from train._report.page import page
 from train._report.period import Period
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
-FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--remote-debugging-pipe",
-]
 PHONE_PX, DESKTOP_PX, PAPER_PX = 375, 1280, 688
 
-pytestmark = pytest.mark.skipif(not CHROMIUM or os.name != "posix", reason="needs Chromium on PATH")
+pytestmark = needs_chromium
 
 # Gives every line of text as it is laid out, with its size after any scaling of an SVG.
 MEASURE = """(() => {
@@ -54,80 +34,18 @@ MEASURE = """(() => {
 })()"""
 
 
-class Browser:
-    def __init__(self, process):
-        self._process, self._ids, self._unread = process, count(1), b""
-        self._session, self._events = {}, []
-        target = self.call("Target.createTarget", url="about:blank")
-        self._session = self.call("Target.attachToTarget", **target, flatten=True)
-        self.call("Page.enable")
-        self.call("Network.enable")
-
-    def call(self, method, **params):
-        self._deadline_s = time.monotonic() + GIVE_UP_S  # also for the events that follow it
-        request = {"id": next(self._ids), "method": method, "params": params, **self._session}
-        self._process.stdin.write(json.dumps(request).encode() + b"\0")
-        self._process.stdin.flush()
-        while (reply := self._receive()).get("id") != request["id"]:
-            pass
-        assert "result" in reply, reply
-        return reply["result"]
-
-    def evaluate(self, script):
-        return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"][
-            "value"
-        ]
-
-    def open(self, path, width_px, media="screen"):
-        """A window cannot be as narrow as a phone, so that is emulated. Gives the requests."""
-        self.call(
-            "Emulation.setDeviceMetricsOverride",
-            width=width_px,
-            height=800,
-            deviceScaleFactor=1,
-            mobile=width_px == PHONE_PX,
-        )
-        self.call("Emulation.setEmulatedMedia", media=media)
-        self._events.clear()
-        self.call("Page.navigate", url=path.as_uri())
-        while not self._seen("Page.loadEventFired"):
-            self._receive()
-        return [sent["request"]["url"] for sent in self._seen("Network.requestWillBeSent")]
-
-    def _seen(self, method):
-        return [event["params"] for event in self._events if event.get("method") == method]
-
-    def _receive(self):
-        while b"\0" not in self._unread:
-            pipe, left_s = self._process.stdout.fileno(), self._deadline_s - time.monotonic()
-            assert left_s > 0 and select.select([pipe], [], [], left_s)[0], "Chromium is stuck"
-            chunk = os.read(pipe, 65536)
-            assert chunk, "Chromium has stopped"
-            self._unread += chunk
-        text, self._unread = self._unread.split(b"\0", 1)
-        self._events.append(json.loads(text))
-        return self._events[-1]
-
-
 @pytest.fixture(scope="module")
 def browser(tmp_path_factory):
-    command = [CHROMIUM, *FLAGS, f"--user-data-dir={tmp_path_factory.mktemp('chromium')}"]
-    command.append("--host-resolver-rules=MAP * ~NOTFOUND")
-    if os.geteuid() == 0:
-        command.append("--no-sandbox")
-    # Chromium takes commands on descriptor 3 and answers on 4.
-    shell = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh"]
-    with subprocess.Popen(
-        shell + command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as process:
-        try:
-            yield Browser(process)
-        finally:
-            terminate(process)
+    with chromium(tmp_path_factory.mktemp("chromium")) as running:
+        yield running
+
+
+def show(browser, path, width_px, media="screen"):
+    return browser.open(path.as_uri(), width_px, mobile=width_px == PHONE_PX, media=media)
 
 
 def faults(browser, path, width_px, media="screen"):
-    requests = browser.open(path, width_px, media)
+    requests = show(browser, path, width_px, media)
     measured = browser.evaluate(MEASURE)
     texts = [line["text"] for line in measured["lines"]]
     left, top, right, bottom = np.array([line["box"] for line in measured["lines"]]).T
@@ -174,9 +92,9 @@ def test_the_page_fits_reads_well_and_fetches_nothing(browser, pages, name, widt
 
 def test_folded_days_are_printed(browser, pages):
     shown = "document.querySelector('details figure').checkVisibility()"
-    browser.open(pages["usual"], DESKTOP_PX)
+    show(browser, pages["usual"], DESKTOP_PX)
     assert not browser.evaluate(shown)
-    browser.open(pages["usual"], PAPER_PX, "print")
+    show(browser, pages["usual"], PAPER_PX, "print")
     assert browser.evaluate(shown)
 
 
