@@ -61,8 +61,9 @@ class Bedside:
     async def run(self) -> None:
         """Until cancelled."""
         async with asyncio.TaskGroup() as tasks:
-            for part in (self._link, *self.channels.values(), *filter(None, [self._heartbeat])):
-                tasks.create_task(part.run())
+            tasks.create_task(self._link.run())
+            for channel in filter(None, [*self.channels.values(), self._heartbeat]):
+                tasks.create_task(channel.run())
             systemd.notify("READY=1")
             while True:
                 self._news.clear()
@@ -177,7 +178,7 @@ class Bedside:
 
     def _troubles(self) -> dict[str, str]:
         troubles = {name: channel.trouble for name, channel in self.channels.items()}
-        troubles |= {"heartbeat": self._heartbeat and self._heartbeat.trouble}
+        troubles |= {"heartbeat": self._heartbeat.trouble if self._heartbeat else None}
         troubles |= {"page": self._page_trouble}
         return {name: text for name, text in troubles.items() if text}
 
@@ -195,7 +196,9 @@ class Bedside:
 
     def _ticket(self, alert_id: str) -> str:
         """Whoever reads a topic can snooze that one alert, and nothing else."""
-        return f"{alert_id}.{hmac.new(self._ticket_key, alert_id.encode(), 'sha256').hexdigest()[:32]}"
+        return (
+            f"{alert_id}.{hmac.new(self._ticket_key, alert_id.encode(), 'sha256').hexdigest()[:32]}"
+        )
 
     def _button(self, alert: Alert) -> Mapping[str, Any] | None:
         if self.page_origin is None:

@@ -107,7 +107,9 @@ def _listen(table: Table) -> tuple[str, int]:
         parts = urlsplit(f"//{table.text('listen') or BedsideConfig.host}")
         host = "127.0.0.1" if parts.hostname == "localhost" else parts.hostname or ""
         if not (parts.path or parts.username):
-            return str(ipaddress.ip_address(host)), DEFAULT_PORT if parts.port is None else parts.port
+            return str(
+                ipaddress.ip_address(host)
+            ), DEFAULT_PORT if parts.port is None else parts.port
     raise table.error("listen", 'must be an IP address and a port, such as "0.0.0.0:8570"')
 
 

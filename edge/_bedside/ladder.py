@@ -203,7 +203,8 @@ class Ladder:
         steps = self._steps_reached(climb, alert, now_s, minute, failing, orders)
         for channel in dict.fromkeys(step.channel for step in steps):
             orders.rings.setdefault(channel, []).append(alert)
-        orders.statuses.append(Status(alert, True, bool(steps), None))
+        is_alarm = alert.severity in ("alarm", "urgent") and bool(self._waits(alert, minute))
+        orders.statuses.append(Status(alert, True, bool(steps) or is_alarm, None))
         return climb
 
     def _silent_until_s(self, alert: Alert, now_s: float, orders: Orders) -> float:

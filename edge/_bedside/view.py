@@ -29,7 +29,7 @@ class AlertView(TypedDict):
     unanswered: bool
     """It holds and nobody has snoozed it. False while it eases, too."""
     wakes: bool
-    """It is unanswered, and some step of the ladder serves it at this hour."""
+    """It is unanswered, and a step has been reached or, for an alarm, will be."""
     snoozed_for_s: float | None
     snooze_min: float
     """How long an acknowledgement silences it."""

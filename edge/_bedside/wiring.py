@@ -34,7 +34,10 @@ def channels_of(
         # The heartbeat vouches for the speaker, so it must be tried before the first ping.
         is_vouched_for = config.heartbeat is not None
         channels[SPEAKER] = Speaker(config.player, tone_folder, owner, probe_now=is_vouched_for)
-    connections, quotas = asyncio.Semaphore(_PUSHOVER_CONNECTIONS), defaultdict[object, Quota](Quota)
+    connections, quotas = (
+        asyncio.Semaphore(_PUSHOVER_CONNECTIONS),
+        defaultdict[object, Quota](Quota),
+    )
     for name, each in config.destinations.items():
         if isinstance(each, PushoverAccount):
             channels[name] = Pushover(each, name, owner, connections, _receipts_file(config, each))
@@ -61,7 +64,9 @@ def _stored_secret(path: Path) -> str:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             path.touch(0o600)
             path.write_text(secrets.token_urlsafe(18), encoding="ascii")
-        return path.read_text(encoding="ascii", errors="replace").strip() or secrets.token_urlsafe(18)
+        return path.read_text(encoding="ascii", errors="replace").strip() or secrets.token_urlsafe(
+            18
+        )
     except OSError as error:
         raise GlucastError(
             f"The page's secret cannot be kept in {path}: {error.strerror}. Run this as the "

@@ -28,7 +28,7 @@ except ImportError: import tflite_runtime.interpreter
 print(flush=True); input()
 """
 # It reads a site, which needs no radio, but loads the Bluetooth code too: the worse of both.
-_DAEMON = "import firmware_bridge.ble, sys; from edge._cli.main import main; sys.exit(main())"
+GLUCAST = "import sys; from edge._cli.main import main; sys.exit(main())"
 _LOOPBACK = "127.0.0.1"
 _GIVE_UP_S = 120
 
@@ -75,10 +75,10 @@ def _store_history(model: Model, past: Past, state_dir: Path) -> None:
 
 async def _bare() -> Figures:
     start_s = time.perf_counter()
-    process = await _python(_BARE, stdin=PIPE, stdout=PIPE)
+    process = await python(_BARE, stdin=PIPE, stdout=PIPE)
     assert process.stdout
     await process.stdout.readline()
-    figures = {"bare_start_s": time.perf_counter() - start_s, "bare_mb": _resident_mb(process.pid)}
+    figures = {"bare_start_s": time.perf_counter() - start_s, "bare_mb": resident_mb(process.pid)}
     await process.communicate(b"\n")
     return figures
 
@@ -86,7 +86,7 @@ async def _bare() -> Figures:
 async def _daemon(arguments: list[str], stand_ins: StandIns, idle_s: float) -> Figures:
     stand_ins.forecast_seen.clear()
     start_s = time.perf_counter()
-    process = await _python(_DAEMON, *arguments, stdout=DEVNULL)
+    process = await python(f"import firmware_bridge.ble; {GLUCAST}", *arguments, stdout=DEVNULL)
     try:
         async with asyncio.timeout(_GIVE_UP_S):
             await stand_ins.forecast_seen.wait()
@@ -96,16 +96,20 @@ async def _daemon(arguments: list[str], stand_ins: StandIns, idle_s: float) -> F
         if idle_s:
             await asyncio.sleep(idle_s)
             figures["idle_cpu_s_a_day"] = (_cpu_s(process.pid) - before_s) * DAY_S / idle_s
-        return figures | {"daemon_mb": _resident_mb(process.pid)}
+        return figures | {"daemon_mb": resident_mb(process.pid)}
     except TimeoutError:
         raise GlucastError("The daemon made no forecast. Try `glucast doctor`.") from None
     finally:
-        if process.returncode is None:
-            process.terminate()
-        await process.wait()
+        await stop(process)
 
 
-async def _python(
+async def stop(process: asyncio.subprocess.Process) -> None:
+    if process.returncode is None:
+        process.terminate()
+    await process.wait()
+
+
+async def python(
     code: str, *arguments: str, stdout: int, stdin: int = DEVNULL
 ) -> asyncio.subprocess.Process:
     # An installed Glucast has its bytecode, so a checkout may cache it too.
@@ -115,7 +119,7 @@ async def _python(
     )
 
 
-def _resident_mb(pid: int) -> float:
+def resident_mb(pid: int) -> float:
     return proc_number(f"{pid}/status", "VmRSS") / 1024
 
 

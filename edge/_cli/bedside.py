@@ -51,7 +51,11 @@ def _announce(address: PageAddress) -> None:
 def _show_link(address: PageAddress) -> None:
     if address.is_loopback:
         print(address.link())
-        print('Only this machine can open it. For a phone, set listen = "0.0.0.0:8570".', flush=True)
+        print(
+            'Only this machine can open it. For a phone, set listen = "0.0.0.0:8570".', flush=True
+        )
     else:
         print(f"{address.qr_text()}\n{address.link()}")
-        print("Scan it with the phone. Whoever has this link can see and snooze alerts.", flush=True)
+        print(
+            "Scan it with the phone. Whoever has this link can see and snooze alerts.", flush=True
+        )

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from edge.bundle import load_bundle
 
+from .._bench.bedside import bedside_costs
 from .._bench.core import Figures, cost_of_a_day, replay_times, step_times
 from .._bench.processes import process_costs
 from .options import add_model_argument, say
@@ -24,6 +25,10 @@ _LINES = {
     "First forecast": "{first_forecast_s:.2f} s, {start_ratio:.2f} times their {bare_start_s:.2f}",
     "CPU a day": "{idle_cpu_s_a_day:.0f} s waiting, {readings_cpu_s_a_day:.1f} s on readings",
     "Written a day": "{written_mb_a_day:.1f} MB",
+    "Alert to speaker": "{speaker_ms:.0f} ms, {speaker_p99_ms:.0f} at the 99th percentile",
+    "Alert to push": "{push_ms:.0f} ms, {push_p99_ms:.0f} at the 99th percentile",
+    "Bedside memory": "{bedside_mb:.1f} MB after {bedside_days:.0f} days, {bedside_early_mb:.1f} "
+    "after a tenth of them",
     "Replay": "{replay_s:.1f} s for {days:.0f} days, {replay_ratio:.1f} times a tenth of them",
     "Training windows": "{windows_s:.2f} s for those, {windows_ratio:.1f} times a tenth of them",
     "Ten times as many": "{more_windows_s:.1f} s, {more_windows_ratio:.1f} times as long",
@@ -52,6 +57,8 @@ def run(arguments: Namespace) -> None:
         say("starting the daemon, and watching it wait")
         figures |= asyncio.run(process_costs(model, arguments.model, Path(name), starts, idle_s))
         figures |= asyncio.run(cost_of_a_day(model, Path(name, "day.sqlite3")))
+        say("ringing the bedside")
+        figures |= asyncio.run(bedside_costs(model, Path(name), 1 if arguments.quick else 30))
     say("timing the core")
     figures |= replay_times(model, days)
     rivals = {}

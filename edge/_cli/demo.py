@@ -53,13 +53,17 @@ def run(arguments: Namespace) -> None:
         return
     what = "A recording" if arguments.trace else "A simulated evening"
     footer = f"{what}, sped up. Glucast is not a medical device."
-    with View(player.picture, player.clock, zone, footer).showing() as show:
+    view = View(player.picture, player.clock, zone, footer)
+    with view.showing() as show:
 
         def note_and_show(message: Message | None) -> None:
             pace.note(message)
             show(message)
 
-        asyncio.run(player.play(note_and_show, pace.pause))
+        def announce(link: str) -> None:
+            view.say(f"The bedside page is at {link} while this plays.")
+
+        asyncio.run(player.play(note_and_show, pace.pause, announce))
     print(pace.outcome())
 
 

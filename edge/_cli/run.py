@@ -2,9 +2,7 @@
 
 import asyncio
 import logging
-import signal
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
 
 from edge.bundle import BundleError, UnknownModelError, load_bundle
 from edge.core import Model

@@ -55,7 +55,11 @@ class Table:
 
     def tables(self, key: str, most: int) -> list[Mapping[str, Any]]:
         values = self._fields.get(key, [])
-        if isinstance(values, list) and len(values) <= most and all(isinstance(v, dict) for v in values):
+        if (
+            isinstance(values, list)
+            and len(values) <= most
+            and all(isinstance(v, dict) for v in values)
+        ):
             return values
         raise self.error(key, f"must be up to {most} tables, each headed with double brackets")
 

@@ -22,9 +22,14 @@ class _Server(Amqtt):  # type: ignore[misc]
             await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
-def free_port() -> int:
-    with socket.create_server((_LOOPBACK, 0)) as probe:
-        return int(probe.getsockname()[1])
+def free_port(rather: int = 0) -> int:
+    try:
+        with socket.create_server((_LOOPBACK, rather)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError:
+        if not rather:
+            raise
+        return free_port()
 
 
 @asynccontextmanager

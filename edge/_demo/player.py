@@ -13,19 +13,26 @@ from firmware_bridge import Delivery, Emit, GlucastError, Reading, SourceStatus,
 from firmware_bridge.ble import Collector
 from firmware_bridge.virtual import VirtualSensor
 
+from .._bedside.bedside import Bedside
+from .._bedside.config import DEFAULT_PORT, BedsideConfig
+from .._bedside.page.address import PageAddress
+from .._bedside.running import run_with_page
+from .._bedside.steps import Step
 from .._daemon.clock import Clock
 from .._daemon.config import Config
 from .._daemon.daemon import Daemon
+from .._mqtt.broker import Broker
 from .._mqtt.topics import Topics
 from .._storage.store import Store
 from .._watch.picture import Picture
 from .._watch.screens import Show
 from .._watch.subscriber import Subscriber
-from .embedded_broker import embedded_broker
+from .embedded_broker import embedded_broker, free_port
 
 _LONGEST_TRACE_DAYS = 45  # a record's offset is 16 bits of minutes
 _STEP_TIMEOUT_S = 60
 
+Announce = Callable[[str], None]
 Pause = Callable[[Reading], Awaitable[None]]
 
 
@@ -74,11 +81,14 @@ class Player:
         self.picture = Picture()
         self._heard_the_end = asyncio.Event()
 
-    async def play(self, show: Show, pause: Pause) -> None:
+    async def play(self, show: Show, pause: Pause, announce_page: Announce | None = None) -> None:
+        """With `announce_page` a bedside runs too, with its page and no speaker."""
         with TemporaryDirectory() as state_dir:
-            await self._play(show, pause, state_dir)
+            await self._play(show, pause, announce_page, state_dir)
 
-    async def _play(self, show: Show, pause: Pause, state_dir: str) -> None:
+    async def _play(
+        self, show: Show, pause: Pause, announce_page: Announce | None, state_dir: str
+    ) -> None:
         def on_message(message: Message | None) -> None:
             if message and message["type"] == "response":
                 self._heard_the_end.set()
@@ -105,6 +115,8 @@ class Player:
                 tasks.append(asyncio.create_task(daemon.run()))
                 await _step(source.connected, tasks)
                 await _step(daemon.publisher.idle, tasks)
+                if announce_page:
+                    await self._start_bedside(broker, topics, Path(state_dir), announce_page, tasks)
                 for reading, treatments in _arrivals(self._past):
                     while (tick_s := daemon.core.next_tick_s()) < reading.time_s:
                         self.clock.time_s = tick_s
@@ -125,6 +137,30 @@ class Player:
                 for task in tasks:
                     task.cancel()
                     await asyncio.wait([task])
+
+    async def _start_bedside(
+        self,
+        broker: Broker,
+        topics: Topics,
+        folder: Path,
+        announce: Announce,
+        tasks: list[asyncio.Task[None]],
+    ) -> None:
+        config = BedsideConfig(
+            broker=broker,
+            people=(topics.name,),
+            timezone=self._settings.timezone,
+            port=free_port(rather=DEFAULT_PORT),
+            steps=(Step(channel="the page alone"),),
+        )
+        is_up, bedside = asyncio.Event(), Bedside(config, folder, wall_s=self.clock)
+
+        def on_page(address: PageAddress) -> None:
+            announce(address.link())
+            is_up.set()
+
+        tasks.append(asyncio.create_task(run_with_page(bedside, config, on_page)))
+        await _step(is_up, tasks)
 
 
 async def _step(done: asyncio.Event, tasks: list[asyncio.Task[None]]) -> None:

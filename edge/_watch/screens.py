@@ -57,6 +57,10 @@ class View:
             show(None)
             yield show
 
+    def say(self, text: str) -> None:
+        """A line that stays above the live screen."""
+        self._console.print(Text(text, "bold"), soft_wrap=True)
+
     def _screen(self) -> Group:
         picture = self._picture
         above = [self._headline(), self._outlook()]

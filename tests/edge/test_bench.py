@@ -9,4 +9,6 @@ def test_it_measures_everything_and_its_ratios_follow_from_its_figures(glucast):
         figures
     )
     assert abs(figures["memory_ratio"] - figures["daemon_mb"] / figures["bare_mb"]) < 0.01
+    assert 0 < figures["speaker_ms"] <= figures["speaker_p99_ms"]
+    assert 0 < figures["push_ms"] <= figures["push_p99_ms"]
     assert 0 < figures["written_mb_a_day"] < 20

@@ -31,7 +31,7 @@ NightWaits = Mapping[str, float | None]
 _SETTINGS: dict[str, NightWaits] = {
     "every warning and alarm": {},
     "no highs": {"high": None},
-    "no highs; gaps after 40 minutes": {"high": None, "no_data": 20},
+    "the default; highs after 3 hours": {**NIGHT_WAITS_MIN, "high": 180},
     "the default": NIGHT_WAITS_MIN,
     "the default; warnings of a low wait 4 minutes": {**NIGHT_WAITS_MIN, "low_soon": 4},
     "the default; warnings of a low wait 9 minutes": {**NIGHT_WAITS_MIN, "low_soon": 9},
@@ -77,7 +77,8 @@ def tally_person(past: Past) -> dict[str, Tally]:
     replayed = replay(past.glucose_only(), load_bundle("default").model, Settings())
     messages = [message for message in replayed if message["type"] in ("state", "alert")]
     timeline = Timeline.of(glucose)
-    onsets_s = timeline.times_s[Events.find(timeline, "low", Settings().low_mgdl).onsets]
+    onsets = Events.find(timeline, "low", Settings().low_mgdl).onsets
+    onsets_s = np.interp(onsets, timeline.slots, timeline.times_s)
     days = np.unique((glucose.times_s - _BEDTIME_S) // DAY_S)
     nights_s = days * DAY_S + _BEDTIME_S
     nights_s = nights_s[_count(glucose.times_s, nights_s, 0, _NIGHT_S) >= _NIGHT_S / STEP_S / 2]

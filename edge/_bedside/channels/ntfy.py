@@ -71,7 +71,9 @@ class Ntfy(PushChannel):
 
     async def _send(self, alert: Alert, count: int) -> float:
         severity = alert.severity
-        stops_at = _STOPS_AT[severity] if count else max(_STOPS_AT[severity], _FIRST_MESSAGES_STOP_AT)
+        stops_at = (
+            _STOPS_AT[severity] if count else max(_STOPS_AT[severity], _FIRST_MESSAGES_STOP_AT)
+        )
         if self._quota.used() >= stops_at:
             raise ChannelError("the rest of today's messages are kept for worse alerts.", 900)
         button = self._button(alert) if self._button else None
@@ -94,6 +96,11 @@ class Ntfy(PushChannel):
         headers = {"Content-Type": "application/json", **self._headers()}
         _check(await self._topic.address.ask("/", headers, body))
         self._quota.spend()
+
+    def _failed(self, error: ChannelError) -> None:
+        super()._failed(error)
+        if error.retry_s == math.inf:  # only a message that is accepted can prove this mended
+            self._probe_at_s = math.inf
 
     def _headers(self) -> dict[str, str]:
         return {"Authorization": self._topic.authorization} if self._topic.authorization else {}

@@ -3,6 +3,7 @@
 import math
 import time
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..standing import TEST, UNWATCHED, Alert
@@ -36,6 +37,10 @@ class PushChannel(Channel):
         self._sendings: dict[str, Sending] = {}
         self._probe_at_s = math.inf
 
+    def want(self, alerts: Sequence[Alert]) -> None:
+        self._sendings = {alert.id: self._sendings.get(alert.id, Sending()) for alert in alerts}
+        super().want(alerts)
+
     @abstractmethod
     async def _send(self, alert: Alert, count: int) -> float:
         """`count` were sent before. Gives the seconds until the next, if nobody answers."""
@@ -50,7 +55,6 @@ class PushChannel(Channel):
     async def _work(self) -> float:
         """One request at a time, and the worst alert first."""
         now_s = time.monotonic()
-        self._sendings = {a.id: self._sendings.get(a.id, Sending()) for a in self._wanted}
         for alert in self._wanted:
             if (sending := self._sendings[alert.id]).due_s <= now_s:
                 await self._try_to_send(alert, sending)
@@ -90,5 +94,7 @@ class PushChannel(Channel):
             self._set_trouble(None)
 
     def _failed(self, error: ChannelError) -> None:
-        self._probe_at_s = time.monotonic() + min(max(error.retry_s, _PROBE_S), _PROBE_AFTER_REFUSAL_S)
+        self._probe_at_s = time.monotonic() + min(
+            max(error.retry_s, _PROBE_S), _PROBE_AFTER_REFUSAL_S
+        )
         self._set_trouble(str(error))

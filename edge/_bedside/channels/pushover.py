@@ -44,6 +44,7 @@ class _Emergency:
     receipt: str | None = None
     next_s: float = -math.inf
     failures: int = 0
+    may_be_doubled: bool = False
 
 
 class Pushover(PushChannel):
@@ -64,18 +65,17 @@ class Pushover(PushChannel):
 
     async def check(self) -> str:
         answer = await self._post("users/validate", {"user": self._account.user})
-        if not answer.fields.get("devices", True):
-            raise ChannelError("no phone is signed in to that user.", math.inf)
+        if answer.headers.get("x-limit-app-remaining") == "0":
+            raise _quota_spent()
         return "Pushover accepts the token and the user."
 
     async def _send(self, alert: Alert, count: int) -> float:
-        every_s, tag = _RING_EVERY_S[alert.severity], f"glucast{time.time_ns():x}"
-        for earlier in self._emergencies:  # it has run out, or its answer was lost
-            if earlier.alert_id == alert.id and earlier.receipt is None:
-                emergency = earlier
-                break
-        else:
-            self._emergencies.append(emergency := _Emergency(alert.id, tag))
+        every_s = _RING_EVERY_S[alert.severity]
+        unsure = [e for e in self._emergencies if e.alert_id == alert.id and e.receipt is None]
+        # If an answer was lost, the same tag lets one cancellation stop both.
+        emergency = unsure[0] if unsure else _Emergency(alert.id, f"glucast{time.time_ns():x}")
+        if not unsure:
+            self._emergencies.append(emergency)
         fields = {
             "user": self._account.user,
             "title": title_of(alert),
@@ -89,8 +89,9 @@ class Pushover(PushChannel):
         try:
             receipt = str((await self._post("messages", fields)).fields.get("receipt"))
         except ChannelError as error:
-            if error.retry_s >= _QUOTA_RETRY_S:  # it was refused, so nothing rings
-                self._emergencies.remove(emergency)
+            if error.retry_s >= _QUOTA_RETRY_S and not emergency.may_be_doubled:
+                self._emergencies.remove(emergency)  # it was refused, so nothing rings
+            emergency.may_be_doubled = True
             raise
         is_usable = receipt != "None" and _RECEIPT.fullmatch(receipt)
         emergency.receipt = receipt if is_usable else None
@@ -111,8 +112,9 @@ class Pushover(PushChannel):
             if emergency.alert_id is not None and emergency.alert_id not in wanted:
                 emergency.alert_id, emergency.next_s, emergency.failures = None, -math.inf, 0
         pending = [each for each in self._emergencies if each.receipt or each.alert_id is None]
-        if (emergency := min(pending, key=lambda each: each.next_s, default=None)) is None:
+        if not pending:
             return math.inf
+        emergency = min(pending, key=lambda each: each.next_s)
         if emergency.next_s > time.monotonic():
             return emergency.next_s - time.monotonic()
         await (self._cancel(emergency) if emergency.alert_id is None else self._poll(emergency))
@@ -129,6 +131,8 @@ class Pushover(PushChannel):
         else:
             if answer.fields.get("acknowledged") and emergency.alert_id:
                 self._forget(emergency)
+                if emergency.may_be_doubled:
+                    self._emergencies.append(_Emergency(None, emergency.tag))
                 self._owner.acknowledge(emergency.alert_id)
             elif answer.fields.get("expired") and emergency.alert_id in self._sendings:
                 self._forget(emergency)
@@ -136,7 +140,9 @@ class Pushover(PushChannel):
         emergency.next_s = time.monotonic() + wait_s
 
     async def _cancel(self, emergency: _Emergency) -> None:
-        which = f"{emergency.receipt}/cancel" if emergency.receipt else f"cancel_by_tag/{emergency.tag}"
+        which = f"{emergency.receipt}/cancel"
+        if emergency.receipt is None or emergency.may_be_doubled:
+            which = f"cancel_by_tag/{emergency.tag}"
         try:
             await self._post(f"receipts/{which}", {})
         except ChannelError as error:
@@ -163,12 +169,16 @@ class Pushover(PushChannel):
             asyncio.get_running_loop().run_in_executor(_DISK, _write, self._memory, receipts)
 
 
+def _quota_spent() -> ChannelError:
+    return ChannelError("this month's messages are used up.", _QUOTA_RETRY_S)
+
+
 def _accepted(answer: Answer) -> Answer:
     """Pushover blocks an address that repeats a request which it has refused."""
     if answer.status == 200 and answer.fields.get("status") == 1:
         return answer
     if answer.status == 429:
-        raise ChannelError("this month's messages are used up.", _QUOTA_RETRY_S)
+        raise _quota_spent()
     if answer.status < 400 and "status" not in answer.fields:  # a hotel's sign-in page, perhaps
         raise ChannelError("something else answers in its place.")
     wrong = [name for name in ("token", "user") if answer.fields.get(name) == "invalid"]

@@ -24,7 +24,9 @@ _SOUND_DEVICES = Path("/dev/snd")
 class Speaker(Channel):
     """It plays the worst alert's tone, over and over, and a silent file now and then as a check."""
 
-    def __init__(self, player: Sequence[str], folder: Path, owner: Owner, *, probe_now: bool) -> None:
+    def __init__(
+        self, player: Sequence[str], folder: Path, owner: Owner, *, probe_now: bool
+    ) -> None:
         super().__init__("The speaker", owner)
         self._player, self._folder = player, folder
         self._ringing: tuple[str, float] | None = None

@@ -188,6 +188,8 @@ class House(RuleBasedStateMachine):
         last, phone = self.family.last["a"], self.phones["a"]
         if phone.error_s != self.error_s * (not self.follows) or phone.habit[1] != phone.error_s:
             return
+        if self.true_s - last.taken_s > 55 * MIN:  # another sensor may have overtaken it
+            return
         if not before_min and mgdl < last.mgdl:
             self.family.uploaded("a", replace(last, mgdl=mgdl, arrived_s=self.true_s))
         phone.habit = (None, phone.error_s)
