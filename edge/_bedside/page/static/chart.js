@@ -3,7 +3,7 @@
 
 var Chart = (function () {
   const HOUR_S = 3600, PAST_S = 3 * HOUR_S, STEP_S = 300;
-  const LEAST_HEIGHT_PX = 56;
+  const LEAST_HEIGHT_PX = 44;
 
   // `forecast` may be null. With `wary`, only the lower edge of its band is drawn as a line.
   function draw(box, person, forecast, wary, nowS, offsetS) {

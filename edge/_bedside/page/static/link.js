@@ -82,8 +82,9 @@ var Link = (function () {
       request.setRequestHeader("Content-Type", "application/json");
       request.setRequestHeader("X-Token", token);
       request.onloadend = () => {
-        if (request.status === 200) resolve(request.responseText);
-        else if (request.status) reject({why: request.responseText.slice(0, 300), unsure: false});
+        const status = request.status, text = request.responseText;
+        if (status === 200) resolve(text);
+        else if (status) reject({why: text.slice(0, 300), unsure: status >= 500});
         else reject({why: "The bedside did not answer.", unsure: true});
       };
       request.send(JSON.stringify(fields));

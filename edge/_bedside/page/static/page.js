@@ -42,6 +42,7 @@
     Dom.byId("sound-off").hidden = Sound.isOn();
     if (Link.elapsedS() > outcomeUntilS || (snoozeFailed && !unanswered.length)) outcome.hidden = true;
     showButton();
+    Dom.byId("messages").hidden = outcome.hidden && !alerts.length;
     if (!view) return;
     document.documentElement.className = view.is_night ? "night" : "";
     Dom.say(Dom.byId("clock"), Words.clock(view.now_s + sinceViewS + view.utc_offset_s));

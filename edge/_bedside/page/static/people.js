@@ -20,6 +20,8 @@ var People = (function () {
       Boolean(newest && newest.mgdl < person.limits.low_mgdl);
   }
 
+  const inDanger = person => isLow(person) || has(person, "low_soon");
+
   function levelOf(person, nowS) {
     const newest = newestOf(person), limits = person.limits;
     if (!newest) return "none";
@@ -32,15 +34,16 @@ var People = (function () {
 
   function show(view, nowS, connected) {
     Dom.refill(list, view.people.length, () => { cards = view.people.map(addCard); });
-    list.className = ["", "one", "two"][view.people.length] || "many";
+    list.classList.toggle("many", view.people.length > 2);
     // One person's good outlook would read as good news beside another's low.
-    const anyLow = view.people.some(person => isLow(person) || has(person, "low_soon"));
+    const anyLow = view.people.some(inDanger);
     view.people.forEach((person, index) => {
       const card = cards[index], level = levelOf(person, nowS);
       const fresh = level !== "stale" && level !== "none";
       const forecast = fresh && !isLow(person) && isWhole(person.forecast) ? person.forecast : null;
       const watched = connected && view.broker_connected && person.online;
-      card.root.className = `person is-${level}`;
+      card.root.className = `person is-${level} ${shapeOf(card.root)}`;
+      card.root.classList.toggle("in-danger", inDanger(person));
       Dom.say(card.name, person.name);
       Dom.say(card.level, LEVELS[level]);
       Dom.say(card.unit, person.unit);
@@ -48,6 +51,17 @@ var People = (function () {
       Dom.say(card.outlook, fresh && watched && !anyLow ? outlook(person, forecast) : "");
       Chart.draw(card.chart, person, forecast, level === "low_soon", nowS, view.utc_offset_s);
     });
+    // Where the cards must scroll, a low comes first.
+    list.classList.toggle("crowded", list.scrollHeight > list.clientHeight + 1);
+  }
+
+  // A card's size depends on the screen, the people and the alerts, so no media query can tell.
+  function shapeOf(root) {
+    const remPx = parseFloat(getComputedStyle(document.documentElement).fontSize);
+    const widthRem = root.offsetWidth / remPx, heightRem = root.offsetHeight / remPx;
+    if (widthRem >= 28 && widthRem > 1.5 * heightRem) return "wide";
+    if (heightRem >= 19) return "tall";
+    return heightRem >= 13 ? "short" : "cramped";
   }
 
   function isWhole(forecast) {
