@@ -11,13 +11,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from edge._terms.times import to_datetime
+from edge._terms.times import parse_time, to_datetime
 from firmware_bridge import GlucastError
 
 from .._daemon import systemd
 from .channels.heartbeat import Heartbeat
 from .config import BedsideConfig
-from .ladder import Command, Ladder, Orders, Status, snooze_min
+from .ladder import Command, Ladder, Orders, Status
 from .link import Link
 from .standing import UNWATCHED, Alert, Json
 from .trace import Trace
@@ -95,7 +95,11 @@ class Bedside:
 
     def on_message(self, person: str, message: Json, retained: bool) -> None:
         self._news.set()
-        self._ladder.hear(person, message, self._steady_s(), retained=retained)
+        if message["type"] in ("heartbeat", "response") and not retained:
+            ahead_s = parse_time(message["time"]) - self._wall_s()
+            if self._traces[person].note_clock(ahead_s):
+                self._ladder.daemon_may_be_back(person)  # its readings have other dates now
+        self._ladder.hear(person, message, self._steady_s(), self._now_s() if retained else None)
         if message["type"] == "response" and (meal := self._meals.pop(message["id"], None)):
             meal.set_result(message)
         self._traces[person].take(message)
@@ -106,7 +110,7 @@ class Bedside:
     # For the page
 
     def view(self) -> View:
-        now_s, orders = self._wall_s(), self._orders
+        now_s, orders = self._now_s(), self._orders
         offset = to_datetime(now_s).astimezone(self._config.timezone).utcoffset()
         return {
             "now_s": now_s,
@@ -119,6 +123,7 @@ class Bedside:
                     (_view_of(each) for each in orders.statuses if each.alert.person == name),
                     name in orders.online,
                     now_s,
+                    self._wall_s(),
                 )
                 for name, trace in self._traces.items()
             ],
@@ -190,8 +195,12 @@ class Bedside:
                     if other != name:
                         channel.note(f"The bedside for {', '.join(self._config.people)}: {text}")
 
+    def _now_s(self) -> float:
+        """By the first daemon's clock, which dates the readings. Ours may never have been set."""
+        return self._wall_s() + next(iter(self._traces.values())).clock_ahead_s
+
     def _minute(self) -> int:
-        local = to_datetime(self._wall_s()).astimezone(self._config.timezone)
+        local = to_datetime(self._now_s()).astimezone(self._config.timezone)
         return 60 * local.hour + local.minute
 
     def _ticket(self, alert_id: str) -> str:
@@ -222,5 +231,5 @@ def _view_of(status: Status) -> AlertView:
         "unanswered": status.unanswered,
         "wakes": status.wakes,
         "snoozed_for_s": snoozed_for_s,
-        "snooze_min": snooze_min(alert),
+        "snooze_min": status.snooze_min,
     }

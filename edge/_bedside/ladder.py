@@ -4,11 +4,14 @@
 """
 
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from edge._terms.kinds import MEASURED_LOWS
+from edge._terms.times import parse_time
 
 from .standing import TEST, UNWATCHED, Alert, Json, Pulse, Standing
 from .steps import NIGHT, NIGHT_WAITS_MIN, Hours, Step, must_wake
@@ -18,6 +21,8 @@ _ALARM_SNOOZE_MIN = 30
 _OTHER_SNOOZE_MIN = 4 * 60
 _LONGEST_LOCAL_SILENCE_S = 30 * 60
 _LONGEST_URGENT_WAIT_S = 15 * 60
+_LONGEST_NO_DATA_SNOOZE_MIN = 8 * 60
+_SEQUEL_WITHIN_S = 10.0  # one alert's end and the next one's beginning are two messages
 _TEST_RINGS_S = 60  # on its last step
 _LOW_FAMILY = (*MEASURED_LOWS, "low_soon")
 
@@ -33,6 +38,7 @@ class Status(NamedTuple):
     unanswered: bool
     wakes: bool
     snoozed_for_s: float | None
+    snooze_min: float
 
 
 @dataclass
@@ -55,6 +61,9 @@ class _Climb:
     began_s: float
     reached: set[Step] = field(default_factory=set)
     eased_s: float | None = None
+    worst: tuple[int, bool] = (0, False)
+    """The gravity of the worst alert in this unanswered run."""
+    ended_s: float = math.inf
 
 
 @dataclass
@@ -62,15 +71,10 @@ class _Answer:
     """An acknowledgement that the daemon has not confirmed. It silences only this device."""
 
     given_s: float
+    minutes: float
     is_sent: bool = False
     is_queued: bool = False
     """It waited, so the daemon must first show that the same alert still stands."""
-
-
-def snooze_min(alert: Alert) -> float:
-    if alert.severity == "alarm" and alert.kind != TEST:
-        return _ALARM_SNOOZE_MIN
-    return _SNOOZE_MIN.get(alert.kind, _OTHER_SNOOZE_MIN)
 
 
 class Ladder:
@@ -90,17 +94,28 @@ class Ladder:
         self._tests: dict[str, tuple[Alert, float]] = {}
         self._climbs: dict[str, _Climb] = {}
         self._answers: dict[str, _Answer] = {}
+        self._times_answered: Counter[str] = Counter()
+        self._taken_up_s: dict[str, float] = {}
         self._commands: list[Command] = []
         self.broker_connected = False
 
-    def hear(self, person: str, message: Json, now_s: float, *, retained: bool = False) -> None:
-        """Raises KeyError, TypeError or ValueError for a message that is not the daemon's."""
-        standing = self._standing[person]
+    def hear(
+        self, person: str, message: Json, now_s: float, retained_at_s: float | None = None
+    ) -> None:
+        """`retained_at_s` is the date now, if the broker had kept the message.
+
+        Raises KeyError, TypeError or ValueError for a message that is not the daemon's.
+        """
+        standing, retained = self._standing[person], retained_at_s is not None
         if message["type"] == "state":
-            standing.take_state(message, now_s)
+            standing.take_state(message, now_s, retained=retained)
             for alert in standing.alerts():
                 if alert.kind in standing.snoozed_until_s:
                     self._answers.pop(alert.id, None)
+                elif retained_at_s is not None:  # our restart must not put off the next step
+                    with suppress(ValueError):
+                        stood_s = max(retained_at_s - parse_time(alert.since), 0)
+                        self._taken_up_s[alert.id] = now_s - stood_s
         elif message["type"] == "alert" and not retained:
             if test := standing.take_alert(message):
                 last_step_s = max(step.after_s for step in self._steps if step.is_for(person))
@@ -132,7 +147,9 @@ class Ladder:
         for person in self._standing:
             for alert in self._alerts_of(person, now_s):
                 if alert.id == alert_id:
-                    self._answers[alert_id] = _Answer(now_s, is_queued=not self.broker_connected)
+                    answer = _Answer(now_s, self._snooze_min(alert))
+                    answer.is_queued, self._answers[alert_id] = not self.broker_connected, answer
+                    self._times_answered[alert_id] += alert_id in self._climbs
                     return True
         return False
 
@@ -153,8 +170,15 @@ class Ladder:
                 standing_ids.add(alert.id)
                 if climb := self._judge(alert, now_s, minute, failing, orders):
                     climbs[alert.id] = climb
-        self._climbs = climbs
+        for key, climb in self._climbs.items():
+            if key not in standing_ids and key not in self._answers:
+                climb.ended_s = min(climb.ended_s, now_s)
+                if now_s - climb.ended_s < _SEQUEL_WITHIN_S:
+                    climbs[key] = climb
+        self._climbs, self._taken_up_s = climbs, {}
         self._answers = {key: each for key, each in self._answers.items() if key in standing_ids}
+        for key in self._times_answered.keys() - standing_ids:
+            del self._times_answered[key]
         for alerts in orders.rings.values():
             alerts.sort(key=lambda alert: alert.gravity, reverse=True)
         return orders
@@ -186,25 +210,29 @@ class Ladder:
     def _judge(
         self, alert: Alert, now_s: float, minute: int, failing: Collection[str], orders: Orders
     ) -> _Climb | None:
-        silent_until_s = self._silent_until_s(alert, now_s, orders)
+        silent_until_s, minutes = (
+            self._silent_until_s(alert, now_s, orders),
+            self._snooze_min(alert),
+        )
         if silent_until_s > now_s:
             _look_again(orders, now_s, silent_until_s)
-            orders.statuses.append(Status(alert, False, False, silent_until_s - now_s))
+            orders.statuses.append(Status(alert, False, False, silent_until_s - now_s, minutes))
             return None
         climb = self._climbs.get(alert.id)
         if alert.condition != "active":
-            orders.statuses.append(Status(alert, False, False, None))
+            orders.statuses.append(Status(alert, False, False, None, minutes))
             if climb and climb.eased_s is None:
                 climb.eased_s = now_s
             return climb
         climb = climb or self._begin(alert, now_s)
+        climb.ended_s = math.inf
         if climb.eased_s is not None:  # the minutes in which it eased do not count
             climb.began_s, climb.eased_s = climb.began_s + now_s - climb.eased_s, None
         steps = self._steps_reached(climb, alert, now_s, minute, failing, orders)
         for channel in dict.fromkeys(step.channel for step in steps):
             orders.rings.setdefault(channel, []).append(alert)
         is_alarm = alert.severity in ("alarm", "urgent") and bool(self._waits(alert, minute))
-        orders.statuses.append(Status(alert, True, bool(steps) or is_alarm, None))
+        orders.statuses.append(Status(alert, True, bool(steps) or is_alarm, None, minutes))
         return climb
 
     def _silent_until_s(self, alert: Alert, now_s: float, orders: Orders) -> float:
@@ -212,7 +240,7 @@ class Ladder:
         snoozes = self._standing[alert.person].snoozed_until_s
         if (answer := self._answers.get(alert.id)) is None:
             return snoozes.get(alert.kind, -math.inf)
-        length_s = 60 * snooze_min(alert)
+        length_s = 60 * answer.minutes
         until_s = answer.given_s + min(length_s, _LONGEST_LOCAL_SILENCE_S)
         is_current = not answer.is_queued or self._pulses[alert.person].is_online(now_s)
         may_send = self.broker_connected and is_current and alert.kind != UNWATCHED
@@ -225,16 +253,28 @@ class Ladder:
             )
         return self._tests[alert.person][1] if alert.kind == TEST else until_s
 
+    def _snooze_min(self, alert: Alert) -> float:
+        """Each snooze of one `no_data` is twice the last: the sensor may be off on purpose."""
+        minutes = _SNOOZE_MIN.get(alert.carries or alert.kind, _OTHER_SNOOZE_MIN)
+        if alert.severity == "alarm" and alert.kind != TEST and alert.carries != "urgent_low":
+            minutes = _ALARM_SNOOZE_MIN
+        if alert.kind != "no_data":
+            return minutes
+        return min(minutes << min(self._times_answered[alert.id], 8), _LONGEST_NO_DATA_SNOOZE_MIN)
+
     def _begin(self, alert: Alert, now_s: float) -> _Climb:
-        """A worse alert starts the ladder again. Whoever was told of one low goes on being told
-        as it changes, and a milder sequel does not put off the next step."""
-        climb = _Climb(alert, now_s)
+        """An alert that is worse than any before it starts the ladder again. Whoever was told of
+        one low goes on being told as it changes, and no other sequel puts off the next step."""
+        climb = _Climb(alert, self._taken_up_s.get(alert.id, now_s), worst=alert.gravity)
         for earlier in self._climbs.values():
-            pair = alert, earlier.alert
-            is_sequel = all(each.kind in _LOW_FAMILY or each.carries for each in pair)
-            if is_sequel and earlier.alert.person == alert.person and earlier.eased_s is None:
+            is_sequel = all(
+                each.kind in _LOW_FAMILY or each.carries for each in (alert, earlier.alert)
+            )
+            is_live = earlier.eased_s is None and now_s - earlier.ended_s < _SEQUEL_WITHIN_S
+            if is_sequel and is_live and earlier.alert.person == alert.person:
                 climb.reached |= earlier.reached
-                if alert.gravity <= earlier.alert.gravity:
+                climb.worst = max(climb.worst, earlier.worst)
+                if alert.gravity <= earlier.worst:
                     climb.began_s = min(climb.began_s, earlier.began_s)
         return climb
 

@@ -55,13 +55,20 @@ class Standing:
     def __init__(self, name: str) -> None:
         self.name = name
         self._alerts: dict[tuple[str, str], Alert] = {}
+        self._state_sent_s = -math.inf
         self._seen_ids: deque[str] = deque(maxlen=64)
         self.snoozed_until_s: dict[str, float] = {}
 
-    def take_state(self, state: Json, now_s: float) -> None:
+    def take_state(self, state: Json, now_s: float, *, retained: bool) -> None:
         listed = (self._read(alert) for alert in state["alerts"][:_MOST_ALERTS])
         alerts = {(alert.kind, alert.cause): alert for alert in listed if alert}
         sent_s = parse_time(state["time"])
+        if retained and sent_s < self._state_sent_s:
+            return  # a broker that crashed has restored it from disk
+        self._state_sent_s = sent_s
+        if ("degraded", "name_clash") in alerts:  # this may be the other daemon's state
+            lows = {key: low for key, low in self._alerts.items() if low.kind in MEASURED_LOWS}
+            alerts = lows | alerts
         # The daemon announces a snooze's end. This bounds it in case the daemon dies first.
         self.snoozed_until_s = {
             kind: now_s + min(parse_time(until) - sent_s, 60 * KINDS[kind].longest_snooze_min)

@@ -47,7 +47,9 @@ class Step:
             return self.after_s
         if alert.severity == "notice" or (self.hours and not self.hours.hold(minute)):
             return None
-        if self.kinds is not None and self.kinds.isdisjoint((alert.kind, alert.carries)):
+        kinds = {alert.kind, alert.carries}
+        kinds |= {"low"} if "urgent_low" in kinds else set()
+        if self.kinds is not None and self.kinds.isdisjoint(kinds):
             return None
         if self.severity is not None:
             severities = (

@@ -11,6 +11,7 @@ from .view import AlertView, ForecastView, PersonView, ReadingView
 
 _KEPT_S = 6 * 3600
 _MOST_READINGS = 800
+_CLOCKS_AGREE_S = 90
 _AHEAD_S = 330
 _TRENDS = ("falling_fast", "falling", "steady", "rising", "rising_fast")
 
@@ -23,6 +24,14 @@ class Trace:
         self._unit = Unit.MGDL
         self._limits = {"urgent_low_mgdl": 54.0, "low_mgdl": 70.0, "high_mgdl": 250.0}
         self._no_forecast_reason: str | None = None
+        self.clock_ahead_s = 0.0
+        """How far this person's daemon's clock is ahead of ours."""
+
+    def note_clock(self, ahead_s: float) -> bool:
+        """True if one of the two clocks has been set."""
+        if is_new := abs(ahead_s - self.clock_ahead_s) > _CLOCKS_AGREE_S:
+            self.clock_ahead_s = ahead_s if abs(ahead_s) > _CLOCKS_AGREE_S else 0.0
+        return is_new
 
     def take(self, message: Json) -> None:
         """Raises KeyError, TypeError or ValueError for a message that is not the daemon's."""
@@ -45,20 +54,27 @@ class Trace:
                 if message["forecast"]:
                     self._forecast = _forecast_in(message["forecast"])
 
-    def view(self, alerts: Iterable[AlertView], online: bool, now_s: float) -> PersonView:
-        times_s = sorted(self._readings)
-        # One that is dated ahead would hide the present, unless it is our own clock that is behind.
-        times_s = [time_s for time_s in times_s if time_s <= now_s + _AHEAD_S] or times_s
+    def view(
+        self, alerts: Iterable[AlertView], online: bool, now_s: float, wall_s: float
+    ) -> PersonView:
+        """Dated by the clock that says `now_s` when ours says `wall_s`."""
+        daemons_now_s = wall_s + self.clock_ahead_s
+        shift_s = round(now_s - daemons_now_s)
+        times_s = sorted(time_s for time_s in self._readings if time_s <= daemons_now_s + _AHEAD_S)
         readings = [self._readings[each] for each in times_s if each >= times_s[-1] - _KEPT_S]
         forecast = self._forecast
-        is_current = forecast and readings and forecast["time_s"] == readings[-1]["time_s"]
+        if not (forecast and readings and forecast["time_s"] == readings[-1]["time_s"]):
+            forecast = None
+        if shift_s:
+            readings = [{**each, "time_s": each["time_s"] + shift_s} for each in readings]
+            forecast = forecast and {**forecast, "time_s": forecast["time_s"] + shift_s}
         return {
             "name": self._name,
             "unit": str(self._unit),
             "limits": self._limits,
             "online": online,
             "readings": readings,
-            "forecast": forecast if is_current else None,
+            "forecast": forecast,
             "no_forecast_reason": self._no_forecast_reason,
             "alerts": list(alerts),
         }

@@ -38,6 +38,10 @@ class NtfyTopic:
     authorization: str | None = field(default=None, repr=False)
 
 
+class _RefusedError(ChannelError):
+    pass
+
+
 class Quota:
     """The messages that this run sent to one server in the last day."""
 
@@ -99,7 +103,7 @@ class Ntfy(PushChannel):
 
     def _failed(self, error: ChannelError) -> None:
         super()._failed(error)
-        if error.retry_s == math.inf:  # only a message that is accepted can prove this mended
+        if isinstance(error, _RefusedError):  # only a message that is accepted proves this mended
             self._probe_at_s = math.inf
 
     def _headers(self) -> dict[str, str]:
@@ -111,7 +115,7 @@ def _check(answer: Answer) -> None:
         raise ChannelError("today's messages are used up.", 15 * 60)
     if answer.status == 429:
         raise ChannelError("it asks us to slow down.")
-    if answer.status in (401, 403):
-        raise ChannelError("it refuses access. Check `token`, and the topic.", math.inf)
-    if answer.status >= 300:
-        raise ChannelError(f"it answers with HTTP {answer.status}. Check `url`.", math.inf)
+    if answer.status in (401, 403) and "code" in answer.fields:
+        raise _RefusedError("it refuses access. Check `token`, and the topic.", 60)
+    if answer.status >= 300:  # perhaps a proxy's, while the server restarts
+        raise ChannelError(f"it answers with HTTP {answer.status}. Check `url`.", 15)

@@ -13,6 +13,7 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from ..standing import Alert
+from ..steps import must_wake
 from .base import ChannelError, Owner
 from .push import PushChannel, text_of, title_of
 from .web import Address, Answer
@@ -45,6 +46,7 @@ class _Emergency:
     next_s: float = -math.inf
     failures: int = 0
     may_be_doubled: bool = False
+    person: str | None = None
 
 
 class Pushover(PushChannel):
@@ -75,6 +77,7 @@ class Pushover(PushChannel):
         # If an answer was lost, the same tag lets one cancellation stop both.
         emergency = unsure[0] if unsure else _Emergency(alert.id, f"glucast{time.time_ns():x}")
         if not unsure:
+            emergency.person = alert.person
             self._emergencies.append(emergency)
         fields = {
             "user": self._account.user,
@@ -108,8 +111,10 @@ class Pushover(PushChannel):
 
     async def _follow_up(self) -> float:
         wanted = {alert.id for alert in self._wanted}
+        # A phone that rings for a low goes on until the message for the urgent low is accepted.
+        untold = {a.person for a in self._wanted if must_wake(a) and not self._sendings[a.id].count}
         for emergency in self._emergencies:
-            if emergency.alert_id is not None and emergency.alert_id not in wanted:
+            if emergency.alert_id not in (None, *wanted) and emergency.person not in untold:
                 emergency.alert_id, emergency.next_s, emergency.failures = None, -math.inf, 0
         pending = [each for each in self._emergencies if each.receipt or each.alert_id is None]
         if not pending:
@@ -134,9 +139,10 @@ class Pushover(PushChannel):
                 if emergency.may_be_doubled:
                     self._emergencies.append(_Emergency(None, emergency.tag))
                 self._owner.acknowledge(emergency.alert_id)
-            elif answer.fields.get("expired") and emergency.alert_id in self._sendings:
+            elif answer.fields.get("expired"):
                 self._forget(emergency)
-                self._sendings[emergency.alert_id].due_s = -math.inf
+                if emergency.alert_id in self._sendings:
+                    self._sendings[emergency.alert_id].due_s = -math.inf
         emergency.next_s = time.monotonic() + wait_s
 
     async def _cancel(self, emergency: _Emergency) -> None:
@@ -179,8 +185,8 @@ def _accepted(answer: Answer) -> Answer:
         return answer
     if answer.status == 429:
         raise _quota_spent()
-    if answer.status < 400 and "status" not in answer.fields:  # a hotel's sign-in page, perhaps
-        raise ChannelError("something else answers in its place.")
+    if "status" not in answer.fields:  # a proxy, or a hotel's sign-in page
+        raise ChannelError(f"something else answers in its place (HTTP {answer.status}).", 60)
     wrong = [name for name in ("token", "user") if answer.fields.get(name) == "invalid"]
     what = f"`{wrong[0]}`" if wrong else f"the request (HTTP {answer.status})"
     raise ChannelError(f"it refuses {what}. Check `token` and `user`.", math.inf)

@@ -140,6 +140,7 @@ def set_stuck(
         severity = "warning"
     elif stuck.sent and clock.since(stuck.sent) >= _STUCK_WARNING_AFTER_S:
         severity, stuck.delivery = "warning", Delivery.DUE
+        board.snoozes.pop("sensor", None)
     text = (
         f"The sensor has read exactly {settings.unit.amount(mgdl)} for an hour and a half or more. "
         "It may be stuck: do not trust it until you have checked."

@@ -29,10 +29,13 @@ class House:
 
     def say(self, messages):
         """Gives the kinds that each channel rings."""
-        for message in messages if self.is_linked else ():
-            self.ladder.hear("anna", message, self.now_s)
-        self.orders = self.ladder.orders(self.now_s, self.minute, self.failing)
-        for command in self.orders.commands:
+        commands = []
+        for message in [*(messages if self.is_linked else ()), None]:  # each is a packet
+            if message:
+                self.ladder.hear("anna", message, self.now_s)
+            self.orders = self.ladder.orders(self.now_s, self.minute, self.failing)
+            commands += self.orders.commands
+        for command in commands:
             if command.name == "snooze":
                 try:
                     self.core.snooze(
@@ -90,6 +93,54 @@ def test_a_milder_sequel_does_not_put_off_the_next_step():
     house.read(45)
     assert house.hold(64, 8) == {"speaker": ["low"]}
     assert house.hold(64, 2) == {"speaker": ["low"], "phone": ["low"]}
+
+
+def test_a_low_that_swings_in_and_out_of_urgent_still_reaches_the_next_step():
+    house = House(SPEAKER, Step(channel="phone", after_s=900))
+    for mgdl in (52, 61, 52, 61):
+        house.read(mgdl)
+        rings = house.wait(5)
+    assert "phone" in rings
+
+
+def test_a_step_for_lows_goes_on_when_the_low_becomes_urgent():
+    house = House(Step(channel="speaker", kinds=frozenset({"low"})), PHONE)
+    assert house.read(42) == {"speaker": ["urgent_low"]}
+
+
+def test_after_a_restart_an_unanswered_low_is_as_far_up_the_ladder_as_it_was():
+    house = House()
+    house.hold(45, 6)
+    house.ladder = Ladder(["anna"], [SPEAKER, PHONE], 180, house.now_s)
+    house.ladder.hear("anna", house.core.state(house.now_s - 60), house.now_s, house.now_s)
+    assert set(house.say([])) == {"speaker", "phone"}
+
+
+def test_an_old_state_that_a_crashed_broker_restores_rings_nothing():
+    house = House()
+    house.read(48)
+    old = house.core.state(house.now_s)
+    house.hold(120, 8)
+    house.ladder.hear("anna", old, house.now_s, house.now_s)
+    assert house.say([]) == {}
+
+
+def test_a_second_daemon_with_the_same_name_does_not_erase_a_low():
+    house, twin = House(), Core(Settings(), None, START_S)
+    house.read(45)
+    assert house.say(twin.report_problem("name_clash", "Two.", START_S)) == {
+        "speaker": ["urgent_low"]
+    }
+
+
+def test_each_snooze_of_data_lost_in_an_urgent_low_is_twice_the_last():
+    house, silences_min = House(SPEAKER), []
+    house.read(45)
+    house.wait(21)
+    for _ in range(3):
+        house.answer()
+        silences_min.append(next(m for m in range(1, 200) if house.wait(1)))
+    assert silences_min == [15, 30, 60]
 
 
 def test_a_low_that_eases_is_silent_and_goes_on_from_where_it_was():

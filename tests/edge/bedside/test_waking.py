@@ -145,7 +145,7 @@ async def test_a_server_error_is_tried_again_and_reported_through_the_rest(
         ("pushover", (429, {"status": 0}), "used up"),
         ("pushover", (400, {"status": 0, "user": "invalid", "errors": [USER]}), "refuses `user`"),
         ("ntfy", (429, {"code": 42908}), "used up"),
-        ("ntfy", (403, {"error": TOPIC}), "refuses access"),
+        ("ntfy", (403, {"code": 40301, "error": TOPIC}), "refuses access"),
     ],
 )
 async def test_a_refusal_is_not_repeated_and_the_next_step_rings_at_once(
@@ -168,6 +168,39 @@ async def test_ntfys_rate_limit_is_waited_out(home, room, start, quick_retries):
     await start("ntfy")
     await home.read(62)
     assert len(await until(room.ntfy.loud)) == 1
+
+
+async def test_a_proxys_passing_404_does_not_mute_ntfy(home, room, start, monkeypatch):
+    real_init = ChannelError.__init__
+    monkeypatch.setattr(ChannelError, "__init__", lambda e, text, s=5: real_init(e, text, s / 500))
+    room.ntfy.intercept = lambda call: (404, "") if len(room.ntfy.calls) == 1 else None
+    await start("ntfy")
+    await home.read(45)
+    await until(lambda: room.ntfy.loud() and not room.bedside.view()["troubles"])
+
+
+async def test_a_phone_rings_on_if_the_message_for_the_worse_low_is_refused(home, room, start):
+    await start("pushover")
+    await home.read(64)
+    await until(room.pushover.ringing)
+    room.pushover.intercept = lambda call: (429, {}) if "messages" in call.path else None
+    await home.read(42)
+    await until(lambda: room.bedside.view()["troubles"])
+    asked = len(room.pushover.calls)
+    await until(lambda: len(room.pushover.calls) > asked + 2)
+    assert room.pushover.ringing()
+    await home.read(95)
+    await until(lambda: not room.pushover.ringing())
+
+
+async def test_on_a_wrong_clock_the_page_ages_readings_by_the_daemons(home, room):
+    await home.start()
+    await home.read(*range(130, 57, -4))
+    await room.start("speaker", wall_s=lambda: home.now_s() - 3600, **NEVER)
+    await until(lambda: room.bedside.view()["people"][0]["readings"])
+    view = room.bedside.view()
+    newest = view["people"][0]["readings"][-1]
+    assert (newest["mgdl"], view["now_s"] - newest["time_s"]) == (58, 0)
 
 
 async def test_a_channel_that_hangs_delays_no_other(home, room, start):

@@ -217,6 +217,13 @@ def test_a_stuck_sensor_is_a_notice_and_then_wakes_someone(every_min):
     assert bedside.read(129, every_min=every_min) == [("sensor", "cleared")]
 
 
+def test_snoozing_the_notice_of_a_stuck_sensor_does_not_hide_the_warning():
+    bedside = Bedside()
+    bedside.read(*[131] * 19)
+    assert bedside.snooze(minutes=240) == "sensor"
+    assert bedside.read(*[131] * 6) == [("sensor", "repeated")]
+
+
 def test_a_restart_does_not_put_off_the_notice_of_a_stuck_sensor():
     bedside = Bedside()
     bedside.read(*[131] * 12)
