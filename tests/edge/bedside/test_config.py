@@ -28,8 +28,9 @@ def test_it_needs_only_a_name_and_then_rings_the_speaker_and_stays_on_loopback(t
     assert page_address(config).link() == "http://127.0.0.1:8570/"
 
 
-def test_the_manuals_examples_load(tmp_path):
-    manual = (Path(__file__).parents[3] / "docs" / "bedside.md").read_text()
+@pytest.mark.parametrize("page", ["bedside", "bedside-settings", "bedside-page"])
+def test_the_manuals_examples_load(tmp_path, page):
+    manual = (Path(__file__).parents[3] / "docs" / f"{page}.md").read_text()
     examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert examples
     assert all(load(tmp_path, example).steps for example in examples)
