@@ -10,8 +10,17 @@ from .options import add_model_argument
 
 def add_daemon_arguments(parser: ArgumentParser) -> None:
     add_broker_arguments(parser)
-    parser.add_argument("--source", metavar="SRC", help="ble:ADDRESS, or an http(s):// site")
-    parser.add_argument("--poll-seconds", metavar="N", type=float, help="for a site; default 60")
+    parser.add_argument(
+        "--source",
+        metavar="SRC",
+        help="ble:ADDRESS, an http(s):// site, dexcom:REGION or librelinkup:",
+    )
+    parser.add_argument(
+        "--poll-seconds",
+        metavar="N",
+        type=float,
+        help="default: poll just after each reading is due",
+    )
     parser.add_argument("--state-dir", metavar="DIR", type=Path, help="where history is kept")
     add_model_argument(parser, default=None)
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
 from edge.bundle import BundleError, UnknownModelError, load_bundle
 from edge.core import Model
@@ -29,7 +30,8 @@ def run(arguments: Namespace) -> None:
     model = _model_or_its_fault(config.model)
     with sole_use(config.database):
         _log.info("Publishing under %s. Glucast is not a medical device.", config.topics.of("#"))
-        daemon = Daemon(config, model, config.source.new_source, Store(config.database))
+        new_source = partial(config.source.new_source, session_file=config.session_file)
+        daemon = Daemon(config, model, new_source, Store(config.database))
         asyncio.run(until_signalled(daemon.run()))
 
 

@@ -98,7 +98,7 @@ async def _source(config: Config) -> list[Finding]:
 
         return [Finding(each.subject, each.ok, each.advice) for each in await check_radio(address)]
     try:
-        return [Finding("source", True, await config.source.poller().check())]
+        return [Finding("source", True, await config.source.poller(config.session_file).check())]
     except GlucastError as error:
         return [Finding("source", False, str(error))]
 

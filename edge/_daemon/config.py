@@ -12,7 +12,7 @@ from .._config.file import read_config_file, section
 from .._mqtt.broker import Broker, broker_from
 from .._mqtt.home_assistant import HomeAssistant
 from .._mqtt.topics import DEFAULT_NAME, Topics
-from .._storage.folder import database_path, default_state_dir
+from .._storage.folder import database_path, default_state_dir, session_path
 from .._zones import system_zone, zone_named
 from .sources import SourceConfig
 
@@ -33,6 +33,10 @@ class Config:
     @property
     def database(self) -> Path:
         return database_path(self.state_dir or default_state_dir(), self.topics.name)
+
+    @property
+    def session_file(self) -> Path:
+        return session_path(self.state_dir or default_state_dir(), self.topics.name)
 
 
 def load_config(path: Path | None, flags: Mapping[str, Any]) -> Config:

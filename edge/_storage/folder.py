@@ -22,6 +22,11 @@ def database_path(state_dir: Path, name: str) -> Path:
     return state_dir / f"{quote(name, safe='')[:200]}.sqlite3"
 
 
+def session_path(state_dir: Path, name: str) -> Path:
+    """Where a follower service's login is kept."""
+    return database_path(state_dir, name).with_suffix(".session.json")
+
+
 def make_folder(database: Path) -> None:
     database.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
 

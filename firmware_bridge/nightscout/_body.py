@@ -6,7 +6,8 @@ import zlib
 from itertools import accumulate
 from typing import Any
 
-from ._failures import SiteError
+from .._polling.failures import PollError
+from ._failures import site_error
 
 MOST_BYTES = 4 * 2**20
 _MOST_CONTAINERS = 25_000
@@ -17,12 +18,12 @@ _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(byte for byte in range(256) if byte not in b"[]{}")
 
 
-def too_large() -> SiteError:
-    return SiteError("the site's reply is too large")
+def too_large() -> PollError:
+    return site_error("the site's reply is too large")
 
 
-def unreadable() -> SiteError:
-    return SiteError("the site's reply is not a list of records")
+def unreadable() -> PollError:
+    return site_error("the site's reply is not a list of records")
 
 
 def records_in(body: bytes, is_gzip: bool) -> list[dict[str, Any]]:

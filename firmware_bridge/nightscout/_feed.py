@@ -5,7 +5,7 @@ import logging
 from contextlib import suppress
 from typing import Generic
 
-from ._failures import SiteError
+from .._polling.failures import PollError
 from ._ledger import Ledger, Span
 from ._pages import NEWEST_COUNT, Collection, Page, Value
 
@@ -29,12 +29,17 @@ class Feed(Generic[Value]):
         self._rest_polls = 0
         self._resume_at_poll = 0
 
-    def take_newest(self, page: Page[Value], real: Span, *, look_again: bool = False) -> None:
+    def take_newest(self, page: Page[Value], real: Span) -> None:
         new = self._ledger.take_newest(page.values, page.times_ms, real)
         self.waiting += [page.values[key] for key in new]
-        look_again |= self._polls % _LOOK_AGAIN_POLLS == _LOOK_AGAIN_POLLS - 1
-        if page.times_ms and look_again:
-            self._ledger.look_again(min(*page.times_ms, real.until_ms))
+
+    def is_round_again(self) -> bool:
+        return self._polls % _LOOK_AGAIN_POLLS == _LOOK_AGAIN_POLLS - 1
+
+    def look_again(self, newest: Page[Value], real: Span) -> None:
+        """At what lies behind the newest page."""
+        if newest.times_ms:
+            self._ledger.look_again(min(*newest.times_ms, real.until_ms))
 
     def catch_up(self, with_newest: Span | None = None) -> list[asyncio.Task[None]]:
         """Call once a poll. Gives the task that it started, if any."""
@@ -55,10 +60,12 @@ class Feed(Generic[Value]):
                 page = await self.collection.fetch(NEWEST_COUNT)
                 page = await see_past_future(self.collection, page, with_newest.until_ms)
                 self.take_newest(page, with_newest)
+                if self.is_round_again():
+                    self.look_again(page, with_newest)
             await self._fetch_owed()
             self._rest_polls = 0
         except Exception as error:  # Nothing here may get in the way of the newest readings.
-            reason = error.detail if isinstance(error, SiteError) else type(error).__name__
+            reason = error.detail if isinstance(error, PollError) else type(error).__name__
             _log.debug("Could not catch up on %s: %s", self.collection.path, reason)
             self._rest_polls = min(2 * self._rest_polls or 1, _LONGEST_REST_POLLS)
             self._resume_at_poll = self._polls + self._rest_polls
@@ -81,7 +88,7 @@ async def see_past_future(
     collection: Collection[Value], page: Page[Value], present_ms: int
 ) -> Page[Value]:
     """The newest page, with the real records behind it if all of its own are in the future."""
-    with suppress(SiteError):
+    with suppress(PollError):
         for count in (NEWEST_COUNT, collection.page_count):  # xDrip+ knows only the count
             if not page.times_ms or min(page.times_ms) <= present_ms:
                 break

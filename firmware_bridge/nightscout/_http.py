@@ -1,14 +1,13 @@
 """One blocking GET of records, that keeps the credentials on their own host."""
 
-from email.utils import mktime_tz, parsedate_tz
-from http.client import HTTPException, HTTPMessage
+from http.client import HTTPException
 from typing import Any
 from urllib.parse import quote, urljoin, urlsplit
 
 from .._http import Deadline, Origin, Request, TooLargeError, exchange
+from .._polling.clock import server_time_s
 from ._body import MOST_BYTES, records_in, too_large, unreadable
-from ._failures import SiteError, network_failure, status_failure
-from ._records import LATEST_TIME_MS
+from ._failures import network_failure, site_error, status_failure
 from ._site import Site
 
 REQUEST_S = 20.0
@@ -19,14 +18,14 @@ _REDIRECTS = (301, 302, 303, 307, 308)
 def get_records(
     site: Site, target: str, deadline: Deadline
 ) -> tuple[list[dict[str, Any]], float | None]:
-    """The records at a path and query, and the site's time if it tells. Raises SiteError."""
+    """The records at a path and query, and the site's time if it tells. Raises PollError."""
     origin = site.origin
     try:
         for _ in range(1 + _MOST_REDIRECTS):
             status, headers, body = exchange(_request(site, origin, target), deadline, MOST_BYTES)
             if status == 200:
                 is_gzip = "gzip" in str(headers["Content-Encoding"]).lower()
-                return records_in(body, is_gzip), _site_time_s(headers)
+                return records_in(body, is_gzip), server_time_s(headers)
             if status not in _REDIRECTS:
                 raise status_failure(status, body, bool(site.secret_sha1 or site.token))
             origin, target = _redirected(origin, target, str(headers.get("Location", "")))
@@ -36,7 +35,7 @@ def get_records(
         raise too_large() from None
     except (HTTPException, ValueError):
         raise unreadable() from None
-    raise SiteError("the site redirects in a loop", cause="address")
+    raise site_error("the site redirects in a loop", cause="address")
 
 
 def _request(site: Site, origin: Origin, target: str) -> Request:
@@ -55,15 +54,5 @@ def _redirected(origin: Origin, target: str, location: str) -> tuple[Origin, str
     is_upgrade = (origin.scheme, moved.scheme) == ("http", "https") and moved.host == origin.host
     if moved != origin and not is_upgrade:
         advice = "Open the address in a browser, and give Glucast the one that it leads to."
-        raise SiteError("the site redirects to another server", advice, "address")
+        raise site_error("the site redirects to another server", advice, "address")
     return moved, f"{quote(url.path or '/', safe='/%')}?{target.partition('?')[2]}"
-
-
-def _site_time_s(headers: HTTPMessage) -> float | None:
-    try:
-        date = parsedate_tz(str(headers["Date"]))
-        # A cache repeats the Date of the first reply, and says in Age how long ago that was.
-        time_s = mktime_tz(date) + int(str(headers.get("Age", 0))) if date else -1
-    except (ValueError, OverflowError):
-        return None
-    return time_s if 0 <= 1000 * time_s <= LATEST_TIME_MS else None

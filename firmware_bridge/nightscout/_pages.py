@@ -9,8 +9,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from .._events import Reading, Treatment
 from .._http import Deadline, in_thread
+from .._polling.failures import PollError
 from . import _http
-from ._failures import SiteError, network_failure
+from ._failures import network_failure
 from ._records import (
     basal_end_from_record,
     entry_time_ms,
@@ -66,7 +67,7 @@ class Collection(Generic[Value]):
             page = await self._fetch(self.wider_path, count, from_ms, until_ms)
             if page.values or until_ms is not None:
                 return page
-        except SiteError as error:
+        except PollError as error:
             if error.is_unanswered:
                 raise
             page = None

@@ -8,12 +8,12 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from .._events import HIGH_MGDL, LAST_ERROR_CODE, LOW_MGDL, Reading, Treatment
+from .._events import Reading, Treatment
+from .._polling.clock import LATEST_TIME_S
+from .._polling.glucose import sensor_mgdl
 
-LATEST_TIME_MS = 7_258_118_400_000
-"""The year 2200: any later date is a slip of units."""
+LATEST_TIME_MS = 1000 * LATEST_TIME_S
 
-_MOST_SGV = 1000
 _MOST_BOLUS_U = 100
 _MOST_CARBS_G = 1000
 _MOST_BASAL_U_PER_H = 50
@@ -31,10 +31,9 @@ def reading_from_entry(entry: Mapping[str, Any]) -> Reading | None:
     time_ms, sgv = entry_time_ms(entry), _number(entry.get("sgv"))
     if time_ms is None or sgv is None or entry.get("type") not in ("sgv", None):
         return None
-    if not LAST_ERROR_CODE + 1 <= sgv <= _MOST_SGV:
+    if (mgdl := sensor_mgdl(sgv)) is None:
         return None
     # `delta` spans whatever time the uploader likes, so the trend is left to the history.
-    mgdl = HIGH_MGDL if sgv > 400 else max(sgv, LOW_MGDL)
     device = entry.get("device")
     return Reading(time_ms / 1000, mgdl, device=device if isinstance(device, str) else "")
 

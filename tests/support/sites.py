@@ -52,6 +52,8 @@ class Request:
     query: dict
     headers: dict
     target: str
+    json: object = None
+    """The body of a POST."""
 
 
 class _Server(socketserver.ThreadingTCPServer):
@@ -130,12 +132,14 @@ class MockSite:
                 connection = self._tls.wrap_socket(connection, server_side=True)
             with connection, connection.makefile("rb") as incoming:
                 first_line = incoming.readline(4096)
-                if not first_line.startswith(b"GET "):
+                if not first_line.startswith((b"GET ", b"POST ")):
                     return
                 target = first_line.split()[1].decode()
                 path, _, query = target.partition("?")
                 headers = dict(parse_headers(incoming))
                 request = Request(path, dict(parse_qsl(query)), headers, target)
+                if first_line.startswith(b"POST "):
+                    request.json = json.loads(incoming.read(int(headers["Content-Length"])) or "{}")
                 self.requests.append(request)
                 reply = self.intercept(request)
                 if reply is None:

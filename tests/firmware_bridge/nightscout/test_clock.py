@@ -4,7 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from firmware_bridge import GlucastError, Reading, Treatment
-from firmware_bridge.nightscout import Poller, _clock
+from firmware_bridge._polling import clock as _clock
+from firmware_bridge.nightscout import Poller
 from tests.support.sites import Juggluco, http_reply
 
 from .rig import DAY_S, HOUR_S, START_S, fill, polling

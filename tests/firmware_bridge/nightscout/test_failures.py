@@ -9,7 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from firmware_bridge import GlucastError
-from firmware_bridge.nightscout import Poller, _http, _poller
+from firmware_bridge._polling import loop
+from firmware_bridge.nightscout import Poller, _http
 from tests.support.sites import http_reply
 
 from .rig import START_S, Watch, polling
@@ -98,7 +99,7 @@ async def test_back_off_stops_at_a_minute(nightscout, monkeypatch, status, poll_
         if len(sleeps_s) == len(expected_s):
             raise asyncio.CancelledError
 
-    monkeypatch.setattr(_poller, "asyncio", SimpleNamespace(sleep=sleep))
+    monkeypatch.setattr(loop, "asyncio", SimpleNamespace(sleep=sleep))
     nightscout.intercept = lambda request: http_reply(status=status) if len(sleeps_s) < 6 else None
     with pytest.raises(asyncio.CancelledError):
         await Poller(nightscout.url, poll_s=poll_s).run(lambda event: None)

@@ -2,6 +2,11 @@
 
 import time
 from collections.abc import Iterable
+from email.utils import mktime_tz, parsedate_tz
+from http.client import HTTPMessage
+
+LATEST_TIME_S = 7_258_118_400
+"""The year 2200: any later date is a slip of units."""
 
 AHEAD_S = 5 * 60
 FRESH_S = 15 * 60
@@ -79,3 +84,13 @@ def in_words(span_s: float) -> str:
 
 def _is_fresh(age_s: float) -> bool:
     return -AHEAD_S <= age_s <= FRESH_S
+
+
+def server_time_s(headers: HTTPMessage) -> float | None:
+    try:
+        date = parsedate_tz(str(headers["Date"]))
+        # A cache repeats the Date of the first reply, and says in Age how long ago that was.
+        time_s = mktime_tz(date) + int(str(headers.get("Age", 0))) if date else -1
+    except (ValueError, OverflowError):
+        return None
+    return time_s if 0 <= time_s <= LATEST_TIME_S else None

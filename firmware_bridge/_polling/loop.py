@@ -1,0 +1,130 @@
+"""Polling one service, for ever: timing, back-off, the cursor and the status."""
+
+import asyncio
+import logging
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NoReturn, Protocol
+
+from .._errors import GlucastError
+from .._events import Delivery, Emit, Reading, SourceStatus
+from .clock import AHEAD_S, FRESH_S, Skew, in_words
+from .failures import PollError
+from .pace import STEADY_S, Pace
+
+_log = logging.getLogger(__name__)
+
+_FIRST_RETRY_S = 5.0
+_LONGEST_RETRY_S = 60.0
+_ADVICE = "Check that the phone is receiving from the sensor, and uploading."
+
+
+class Client(Protocol):
+    """What is particular to a service. Its requests raise PollError."""
+
+    skew: Skew
+
+    @property
+    def dates_s(self) -> Sequence[float]:
+        """Of the newest readings at the last poll, by this device's clock."""
+
+    async def poll(self) -> Delivery | None:
+        """What is new since the last poll, or since the cursor."""
+
+    async def peek(self) -> tuple[list[Reading], float]:
+        """The newest readings and the present, both by the service's clock."""
+
+    def stop(self) -> None: ...
+
+
+class PolledSource(ABC):
+    _SHORTEST_GAP_S = 4.0
+    """Between two polls, unless `poll_s` says otherwise."""
+
+    def __init__(
+        self, poll_s: float | None, now_s: Callable[[], float], cursor: Mapping[str, Any] | None
+    ) -> None:
+        if poll_s is not None and not 0 < poll_s < math.inf:
+            raise GlucastError("The time between polls must be more than 0 seconds.")
+        self._poll_s = poll_s
+        self._now_s = now_s
+        self._cursor = cursor
+        self._reported: SourceStatus | None = None
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self)!r})"
+
+    @abstractmethod
+    def _client(self, cursor: Mapping[str, Any] | None) -> Client: ...
+
+    async def run(self, emit: Emit) -> None:
+        """Emit until cancelled. `connected` turns true after a good poll is delivered."""
+        self._reported = None
+        while True:
+            client = self._client(self._cursor)
+            try:
+                await self._follow(client, emit)
+            except Exception:  # Start again from the last delivery, so that nothing is lost.
+                _log.exception("Polling %s failed", self)
+            finally:
+                client.stop()
+            await self._sleep(self._poll_s or STEADY_S)
+
+    async def latest(self) -> Reading:
+        """The newest reading, however old, by this device's clock. Raises GlucastError."""
+        client = self._client(None)
+        reading, _ = await self._newest(client)
+        return replace(reading, time_s=reading.time_s + client.skew.seconds)
+
+    async def check(self) -> str:
+        """Says how recent the newest reading is. Raises GlucastError unless it is fresh."""
+        client = self._client(None)
+        _, age_s = await self._newest(client)
+        found = f"{self} answers, and its newest reading is {in_words(max(age_s, 0))} old."
+        if age_s > FRESH_S:
+            raise GlucastError(f"{found} {_ADVICE}")
+        return " ".join([found, *client.skew.problems().values()])
+
+    async def _newest(self, client: Client) -> tuple[Reading, float]:
+        """And its age."""
+        readings, present_s = await client.peek()
+        if not readings:
+            raise GlucastError(f"{self} answers, but has no readings. {_ADVICE}")
+        timely = [reading for reading in readings if reading.time_s <= present_s + AHEAD_S]
+        newest = max(timely, key=lambda reading: reading.time_s, default=None)
+        if newest is None or (present_s - newest.time_s > FRESH_S and len(timely) < len(readings)):
+            raise GlucastError(
+                f"{self} has readings dated in the future. Set this device's clock, or the phone's."
+            )
+        return newest, present_s - newest.time_s
+
+    async def _follow(self, client: Client, emit: Emit) -> NoReturn:
+        pace, retry_s, usual_s = Pace(self._SHORTEST_GAP_S), 0.0, self._poll_s or STEADY_S
+        while True:
+            asked_s = self._now_s()
+            try:
+                delivery = await client.poll()
+            except PollError as failure:
+                problems = {failure.cause: str(failure)} if failure.cause else {}
+                status = SourceStatus(False, failure.detail, client.skew.problems() | problems)
+                soonest_s = max(_FIRST_RETRY_S, self._SHORTEST_GAP_S)
+                first_s = usual_s if failure.cause else min(usual_s, soonest_s)
+                retry_s = min(max(2 * retry_s, first_s), max(usual_s, _LONGEST_RETRY_S))
+                wait_s = max(retry_s, failure.wait_s)
+                pace.interrupt()
+            else:
+                if delivery:
+                    emit(delivery)
+                    self._cursor = delivery.cursor
+                status, retry_s = SourceStatus(True, "connected", client.skew.problems()), 0.0
+                pace.note_poll(asked_s, client.dates_s)
+                wait_s = self._poll_s or pace.wait_s(self._now_s())
+            if status != self._reported:
+                emit(status)
+                self._reported = status
+            await self._sleep(wait_s)
+
+    async def _sleep(self, seconds: float) -> None:
+        await asyncio.sleep(seconds)
