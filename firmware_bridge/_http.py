@@ -19,7 +19,7 @@ from urllib.parse import SplitResult
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _CONNECT_S = 7.0  # for each address, so that a dead IPv6 route leaves time for IPv4
 _NOTICE_CANCEL_S = 1.0
-_REFUSAL_BYTES = 4096
+_REFUSAL_BYTES = 32 * 1024
 
 _Result = TypeVar("_Result")
 
@@ -164,7 +164,7 @@ async def in_thread(work: Callable[[Deadline], _Result], timeout_s: float) -> _R
 def _read_body(response: HTTPResponse, most_bytes: int) -> bytes:
     if response.status >= 300:  # the status says enough, if the rest does not come
         with suppress(OSError, HTTPException):
-            return response.read(_REFUSAL_BYTES) if 400 <= response.status < 500 else b""
+            return response.read(_REFUSAL_BYTES) if response.status >= 400 else b""
         return b""
     if (response.length or 0) > most_bytes:
         raise TooLargeError

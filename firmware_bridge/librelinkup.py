@@ -170,7 +170,7 @@ class _Client(AccountFollower):
         patient_id, connection = await self._choose(connections)
         current = list(filter(None, [_reading(_at(connection, "glucoseMeasurement"))]))
         graph: list[Reading] = []
-        if self._wants_graph([*known_s, *(reading.time_s for reading in current)], present_s):
+        if self._wants_graph([*known_s, current[0].time_s] if current else [], present_s):
             self._graph_asked_s = present_s
             with suppress(PollError, SessionExpiredError):  # the current value must not wait on it
                 answer = await self._get(session, f"/llu/connections/{patient_id}/graph")

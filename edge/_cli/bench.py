@@ -14,6 +14,7 @@ from edge.bundle import load_bundle
 
 from .._bench.bedside import bedside_costs
 from .._bench.core import Figures, cost_of_a_day, replay_times, step_times
+from .._bench.polling import polling_costs
 from .._bench.processes import process_costs
 from .options import add_model_argument, say
 
@@ -25,6 +26,13 @@ _LINES = {
     "First forecast": "{first_forecast_s:.2f} s, {start_ratio:.2f} times their {bare_start_s:.2f}",
     "CPU a day": "{idle_cpu_s_a_day:.0f} s waiting, {readings_cpu_s_a_day:.1f} s on readings",
     "Written a day": "{written_mb_a_day:.1f} MB",
+    **{
+        f"{label} {sensor}": f"{{{key}_wait_s:.1f}} s, {{{key}_p95_s:.1f}} at the 95th percentile, "
+        f"{{{key}_requests:.2f}} requests a reading"
+        for sensor in ("5 min", "1 min")
+        for label, way in (("Paced poll,", "paced"), ("60 s poll,", "fixed"))
+        for key in [f"{way}_{sensor[0]}min"]
+    },
     "Alert to speaker": "{speaker_ms:.0f} ms, {speaker_p99_ms:.0f} at the 99th percentile",
     "Alert to push": "{push_ms:.0f} ms, {push_p99_ms:.0f} at the 99th percentile",
     "Bedside memory": "{bedside_mb:.1f} MB after {bedside_days:.0f} days, {bedside_early_mb:.1f} "
@@ -57,6 +65,8 @@ def run(arguments: Namespace) -> None:
         say("starting the daemon, and watching it wait")
         figures |= asyncio.run(process_costs(model, arguments.model, Path(name), starts, idle_s))
         figures |= asyncio.run(cost_of_a_day(model, Path(name, "day.sqlite3")))
+        say("polling a site on a virtual clock")
+        figures |= asyncio.run(polling_costs(2 if arguments.quick else 24))
         say("ringing the bedside")
         figures |= asyncio.run(bedside_costs(model, Path(name), 1 if arguments.quick else 30))
     say("timing the core")

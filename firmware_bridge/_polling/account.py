@@ -78,8 +78,11 @@ class Account:
         self._unused_logins = 0
 
     async def expired(self) -> None:
-        self._held().session = None
-        await self._write()
+        """Sessions that fail at once must not become a login at every poll."""
+        pause_s = min(60.0 * 2 ** min(self._unused_logins - 2, 10), FIRST_WAIT_S)
+        if self._unused_logins < 2 or abs(self._now_s() - self._logged_in_s) >= pause_s:
+            self._held().session = None
+            await self._write()
 
     def note(self, name: str) -> str | None:
         """Something about the account that outlives its sessions."""
@@ -99,10 +102,6 @@ class Account:
         record.tried_s = min(record.tried_s, now_s)  # if the clock went back, the wait begins anew
         if record.refusal and (left_s := record.tried_s + record.wait_s - now_s) > 0:
             raise _waiting(record, left_s)
-        # Sessions that fail at once must not become a login at every poll.
-        pause_s = min(60.0 * 2 ** (self._unused_logins - 2), FIRST_WAIT_S)
-        if self._unused_logins >= 2 and 0 <= now_s - self._logged_in_s < pause_s:
-            raise PollError("the service drops each new session", "Glucast keeps trying.")
 
     async def _log_in(self, record: _Record, log_in: Callable[[], Awaitable[Session]]) -> None:
         # Written first, so that a program that crashes at every refusal still waits.

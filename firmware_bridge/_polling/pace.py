@@ -4,7 +4,7 @@ A sensor reads at a fixed step, and each reading reaches the service a little la
 learned from the polls between which a reading appeared, and the polls are spread over its range.
 """
 
-import statistics
+import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
@@ -21,8 +21,8 @@ _DELAYS_KEPT = 36
 _FIRST_GUESSES_S = (5.0, 15.0, 25.0, 40.0)
 _SHARES = (0.15, 0.35, 0.55, 0.72, 0.86, 0.95)
 """A poll comes when each of these shares of readings has arrived."""
-_SHARES_EACH_MINUTE = (0.45, 0.8)
-_WHILE_LATE_S = (12, 15, 25, 40)
+_SHARES_EACH_MINUTE = (0.3, 0.62, 0.88)
+_POLLS_WHILE_LATE = 4
 _MARGIN_S = 0.5
 
 
@@ -44,13 +44,13 @@ class Pace:
         """`dates_s` are those of the newest readings that the service had."""
         dates_s = sorted(date_s for date_s in dates_s if date_s <= asked_s + AHEAD_S)
         before_s, self._polled_s = self._polled_s, asked_s
-        known_s, self._newest_s = self._newest_s, dates_s[-1] if dates_s else None
+        twins_s = [date_s for date_s in dates_s if dates_s[-1] - date_s <= _SAME_READING_S]
+        known_s, self._newest_s = self._newest_s, min(twins_s, default=None)
         self._step_s = _step_of(dates_s)
         if before_s is None or known_s is None or not 0 < asked_s - before_s < 2 * _LONGEST_WAIT_S:
             return
-        new_s = [date_s for date_s in dates_s if date_s > known_s + _SAME_READING_S]
-        if new_s and new_s[-1] - new_s[0] <= _SAME_READING_S:  # one reading, and no backfill
-            self._learn(before_s - new_s[0], asked_s - new_s[0])
+        if twins_s and twins_s[0] > known_s + _SAME_READING_S:
+            self._learn(before_s - twins_s[0], asked_s - twins_s[0])
 
     def wait_s(self, now_s: float) -> float:
         if self._step_s is None or self._newest_s is None:
@@ -63,8 +63,7 @@ class Pace:
         upcoming_s = [wait_s for wait_s in waits_s if wait_s > self._shortest_gap_s / 2]
         if upcoming_s:
             wait_s = upcoming_s[0]
-            if wait_s > _LONGEST_WAIT_S:
-                wait_s /= -(-wait_s // _LONGEST_WAIT_S)
+            wait_s /= math.ceil(wait_s / min(_LONGEST_WAIT_S, 1.2 * step_s))
         else:
             likeliest_s = offsets_s[len(offsets_s) // 2]
             wait_s = (likeliest_s - since_due_s - STEADY_S / 2) % step_s + STEADY_S / 2
@@ -88,12 +87,20 @@ class Pace:
         offsets_s: list[float] = []
         for share in shares:
             offset_s = delays_s[int(share * len(delays_s))] + self._shortest_gap_s / 2 + _MARGIN_S
+            # A few very late readings must not leave a hole for those that are a little late.
+            while offsets_s and offset_s > (next_s := _eased(offsets_s)) + self._shortest_gap_s:
+                offsets_s.append(next_s)
             if not offsets_s or offset_s >= offsets_s[-1] + self._shortest_gap_s:
                 offsets_s.append(offset_s)
-        for gap_s in _WHILE_LATE_S:
-            if offsets_s[-1] + gap_s < offsets_s[0] + step_s - STEADY_S / 4:
-                offsets_s.append(offsets_s[-1] + gap_s)
+        for _ in range(_POLLS_WHILE_LATE):
+            if _eased(offsets_s) < offsets_s[0] + step_s - STEADY_S / 4:
+                offsets_s.append(_eased(offsets_s))
         return offsets_s
+
+
+def _eased(offsets_s: Sequence[float]) -> float:
+    """The later a reading is, the longer until the next look."""
+    return offsets_s[-1] + min(10 + (offsets_s[-1] - offsets_s[0]) / 4, STEADY_S)
 
 
 def _step_of(dates_s: Sequence[float]) -> int | None:
@@ -101,7 +108,8 @@ def _step_of(dates_s: Sequence[float]) -> int | None:
     gaps_s = [b - a for a, b in pairwise(dates_s[-16:]) if b - a > _SAME_READING_S][-7:]
     if len(gaps_s) < 2:
         return None
-    step_s = min(_STEPS_S, key=lambda step_s: abs(step_s - statistics.median_low(gaps_s)))
+    usual_s = sorted(gaps_s)[(len(gaps_s) - 1) // 2]
+    step_s = min(_STEPS_S, key=lambda step_s: abs(step_s - usual_s))
     tolerance_s = min(step_s / 4, _SAME_READING_S)
     strays = sum(abs((gap_s + step_s / 2) % step_s - step_s / 2) > tolerance_s for gap_s in gaps_s)
     is_two_sensors = len({round(gap_s / step_s) for gap_s in gaps_s[-4:]}) > 1 and all(

@@ -98,7 +98,7 @@ class LibreLinkUp(FollowerService):
     def __init__(self, **options):
         super().__init__(**options)
         self.patients = [self.ANNA]
-        self.pending_step = None
+        self.sensor = self.pending_step = None
         self.redirects = []
         self.minimum_version = "4.16.0"
 
@@ -139,7 +139,11 @@ class LibreLinkUp(FollowerService):
             step = {"step": {"type": self.pending_step}, "authTicket": {"token": "reads-nothing"}}
             return {"status": 4, "data": step}
         ticket = {"token": self._new_session(), "expires": 1805552000, "duration": 15552000000}
-        return {"status": 0, "data": {"user": {"id": self.USER_ID}, "authTicket": ticket}}
+        empty = {key: {} for key in ("details", "programs", "practices", "devices", "consents")}
+        dates = dict.fromkeys(("created", "lastLogin", "dateOfBirth"), 0)
+        user = {"id": self.USER_ID, "emailDay": [], "system": {"messages": {}}, **empty, **dates}
+        rest = {"messages": {}, "notifications": {}, "invitations": []}
+        return {"status": 0, "data": {"user": user, "authTicket": ticket, **rest}}
 
     def _connection(self, patient):
         newest = max(self.entries, key=lambda entry: entry["date"], default=None)
@@ -147,7 +151,15 @@ class LibreLinkUp(FollowerService):
             newest = {"date": 1000 * self.now_s(), "sgv": 200}
         current = newest and _measurement(newest) | {"TrendArrow": 3}
         names = dict(zip(("patientId", "firstName", "lastName"), patient, strict=True))
-        return names | {"id": self.USER_ID, "sensor": None, "glucoseMeasurement": current}
+        return names | {
+            "id": self.USER_ID,
+            "sensor": self.sensor,
+            "alarmRules": {rule: {} for rule in ("h", "f", "l", "nd", "std")},
+            "glucoseMeasurement": current,
+            "glucoseItem": current,
+            "glucoseAlarm": None,
+            "patientDevice": {"fixedLowAlarmValues": {}},
+        }
 
     def _graph(self):
         """Every five minutes for twelve hours, revised, and some way behind."""
@@ -161,7 +173,8 @@ class LibreLinkUp(FollowerService):
 def _measurement(entry):
     def text(moment):
         noon = "AM" if moment.hour < 12 else "PM"
-        return f"{moment.month}/{moment.day}/{moment.year} {moment.hour % 12 or 12}:{moment:%M:%S} {noon}"
+        day = f"{moment.month}/{moment.day}/{moment.year}"
+        return f"{day} {moment.hour % 12 or 12}:{moment:%M:%S} {noon}"
 
     moment, mgdl = datetime.fromtimestamp(entry["date"] // 1000, UTC), entry["sgv"]
     return {
