@@ -14,6 +14,7 @@ from firmware_bridge import GlucastError
 _DEVICE_COMMANDS = {
     "demo": "play a simulated evening through the whole chain",
     "replay": "run a recording through the forecasts and alerts",
+    "setup": "ask a few questions, ring each alarm, and set everything up",
     "scan": "list the Bluetooth sensors in range",
     "pair": "bond with a Bluetooth sensor",
     "unpair": "forget a Bluetooth sensor",

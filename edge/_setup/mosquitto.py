@@ -1,0 +1,146 @@
+"""Mosquitto's settings, users and ACL. What other programs have there goes on working."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._daemon import systemd
+from .._mqtt.broker import Broker
+from .files import File, text_in
+from .machine import Machine
+from .passwords import new_password, users_in, with_password
+
+FAMILY = "family"
+FAMILY_PASSWORD = systemd.CONFIG.with_name("family-password")
+_FOLDER = Path("/etc/mosquitto")
+_USER = "mosquitto"
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+
+
+def is_installed() -> bool:
+    return bool(shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin"))
+
+
+class Mosquitto:
+    def __init__(self, machine: Machine) -> None:
+        self._machine = machine
+        self._own = machine.path(_FOLDER / "conf.d/glucast.conf")
+        others = sorted(set(self._own.parent.glob("*.conf")) - {self._own})
+        main = machine.path(_FOLDER / "mosquitto.conf")
+        self._others = [each for path in (main, *others) for each in _settings(text_in(path))]
+        self._ours = _settings(text_in(self._own))
+
+    def obstacle(self) -> str | None:
+        """Why it is better left alone."""
+        if not (self._machine.is_scratch or is_installed()):
+            return "Mosquitto is not installed. To get it: sudo apt-get install mosquitto"
+        for key, value in (*self._others, *self._ours):
+            is_on = key in ("allow_anonymous", "per_listener_settings") and value == "true"
+            if is_on or key in ("plugin", "auth_plugin", "global_plugin"):
+                return (
+                    f"Mosquitto is set up with `{key}`, and passwords might shut out its other "
+                    "users. Add Glucast to it as docs/by-hand.md says."
+                )
+        return None
+
+    def is_on_network(self, port: int) -> bool | None:
+        """None if it has no listener on that port."""
+        for words in _listeners([*self._others, *self._ours], port):
+            return len(words) == 1 or words[1] not in _LOOPBACK
+        return None
+
+    def has_foreign_listener(self, port: int) -> bool:
+        return bool(_listeners(self._others, port))
+
+    def files(
+        self, broker: Broker, prefix: str, family_password: str | None, *, on_network: bool
+    ) -> list[File]:
+        passwords = self._file("password_file", "passwords")
+        acl = self._file("acl_file", "acl")
+        user = broker.username or systemd.USER
+        return [
+            *self._passwords(passwords, user, broker.password or "", family_password),
+            self._acl(acl, user, prefix, list(users_in(text_in(passwords)))),
+            self._configuration(broker.port, passwords, acl, on_network),
+        ]
+
+    def _value(self, key: str) -> str | None:
+        return dict([*self._others, *self._ours]).get(key)
+
+    def _file(self, key: str, name: str) -> Path:
+        return self._machine.path(self._value(key) or _FOLDER / name)
+
+    def _passwords(self, path: Path, user: str, password: str, family: str | None) -> list[File]:
+        old, note = text_in(path), self._machine.path(FAMILY_PASSWORD)
+        if family is None and FAMILY not in (*users_in(old), user):
+            family = text_in(note).removesuffix("\n") or new_password()
+        new = with_password(old, FAMILY, family) if family else old
+        new = with_password(new, user, password)
+        details = [
+            f"a new password for {name}" if name in users_in(old) else f"the user {name}"
+            for name, hashed in users_in(new).items()
+            if hashed != users_in(old).get(name)
+        ]
+        files = [File(path, new, "the broker's users", details, owner=_USER)]
+        if family:
+            files.append(File(note, f"{family}\n", "the password for Home Assistant"))
+        return files
+
+    def _acl(self, path: Path, user: str, prefix: str, known_users: Sequence[str]) -> File:
+        old = text_in(path)
+        rules: dict[str, list[str]] = {}
+        current: list[str] = []
+        for key, value in _settings(old):
+            if key == "user":
+                current = rules.setdefault(value, [])
+            elif key == "topic":
+                current.append(value)
+        wanted = {}
+        if self._value("acl_file") is None and self._value("password_file"):
+            # They could do everything until now, and an ACL forbids what it does not name.
+            wanted = {n: ["readwrite #"] for n in known_users if n not in (*rules, FAMILY)}
+        if FAMILY not in rules:
+            wanted[FAMILY] = [
+                "read glucast/#",
+                "write glucast/+/command/#",
+                f"readwrite {prefix}/#",
+            ]
+        wanted[user] = ["readwrite glucast/#", f"write {prefix}/device/#", f"read {prefix}/status"]
+        added = []
+        for name, topics in wanted.items():
+            if missing := [f"topic {each}" for each in topics if each not in rules.get(name, ())]:
+                added += ["", f"user {name}", *missing]
+        details = list(filter(None, added)) if old or len(wanted) > 2 else []
+        return File(path, _appended(old, added), "what each user may do", details, owner=_USER)
+
+    def _configuration(self, port: int, passwords: Path, acl: Path, on_network: bool) -> File:
+        old, added = text_in(self._own), []
+        listener = f"listener {port}" if on_network else f"listener {port} 127.0.0.1"
+        if self.is_on_network(port) is None:
+            added.append(listener)
+        elif self.is_on_network(port) != on_network:
+            lines = old.split("\n")  # in place, since the lines after a listener belong to it
+            old = "\n".join(listener if _listeners(_settings(e), port) else e for e in lines)
+        wanted = {"password_file": passwords, "acl_file": acl, "max_packet_size": 100_000}
+        added += [f"{key} {value}" for key, value in wanted.items() if self._value(key) is None]
+        is_moved = self.is_on_network(port) != on_network
+        reach = "open to the home network" if on_network else "for this machine only"
+        details = [f"port {port}, {reach}, with passwords"] * is_moved
+        details += [line for line in added if old and line != listener]
+        return File(self._own, _appended(old, added), "the broker's settings", details, 0o644)
+
+
+def _settings(text: str) -> list[tuple[str, str]]:
+    lines = (line.split(None, 1) for line in text.split("\n") if not line.startswith("#"))
+    return [(words[0], words[1].strip()) for words in lines if len(words) == 2]
+
+
+def _listeners(settings: Sequence[tuple[str, str]], port: int) -> list[list[str]]:
+    found = (value.split() for key, value in settings if key in ("listener", "port"))
+    return [words for words in found if words[0] == str(port)]
+
+
+def _appended(text: str, lines: Sequence[str]) -> str:
+    if not lines:
+        return text
+    return "\n".join([text.rstrip("\n"), *lines, ""]).lstrip("\n")
