@@ -34,11 +34,13 @@ class Machine:
 
 def ids_of(user: str | None) -> tuple[int, int] | None:
     """None unless the user exists and we may give files away."""
+    if user is None or os.geteuid() != 0:
+        return None
     try:
-        entry = pwd.getpwnam(user) if user and os.geteuid() == 0 else None
+        entry = pwd.getpwnam(user)
     except KeyError:
         return None
-    return entry and (entry.pw_uid, entry.pw_gid)
+    return entry.pw_uid, entry.pw_gid
 
 
 def run(command: Command) -> None:

@@ -37,8 +37,11 @@ class Plan:
     def show(self) -> None:
         for file in (*self.files, *self.broker_files):
             show(f"{'Change' if file.path.exists() else 'Create'} {file.path}: {file.purpose}")
-            for detail in file.details:
+            is_same = file.path.exists() and file.path.read_bytes() == file.content
+            for detail in ["only who may read it"] if is_same else file.details:
                 show(f"    {detail}")
+        if any(file.path.exists() for file in (*self.files, *self.broker_files)):
+            show("A copy is kept of each file that is changed.")
         if self.commands:
             show("Without --root, it would run:" if self.is_scratch else "Run:")
         for command in self.commands:
@@ -72,7 +75,7 @@ def make_plan(
     config = draft.load()[0]
     changes = changed_settings(draft.before, draft.values())
     purpose = "the configuration, readable by its owner only"
-    file = File(draft.path, draft.text(), purpose, changes, owner=machine and systemd.USER)
+    file = File(draft.path, draft.text(), purpose, changes, owner=systemd.USER if machine else None)
     plan = Plan(is_scratch=bool(machine and machine.is_scratch))
     plan.broker_files = [each for each in broker_files if not each.is_in_place()]
     if machine is None:
@@ -94,7 +97,7 @@ def make_plan(
         )
     if new:
         plan.last += [["systemctl", "daemon-reload"], ["systemctl", "enable", *new]]
-    plan.units = list(dict.fromkeys([*installed, *new]))
+    plan.units = [] if services is False else list(dict.fromkeys([*installed, *new]))
     if plan.units and (plan.files or new):
         plan.last.append(["systemctl", "restart", *plan.units])
     if new:

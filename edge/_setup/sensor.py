@@ -35,7 +35,10 @@ _ADVICE = {
     "nightscout": "Make a token with the role `readable` in the site's Admin Tools.",
     "ble": "Pair the sensor first with `glucast pair`, which prints its address.",
 }
-_OF_ONE_SOURCE = ("username", "password", "patient", "base_url", "api_secret", "token", "ca_file")
+_OF_ONE_SOURCE = (
+    *("username", "password", "patient", "app_version", "base_url"),
+    *("api_secret", "token", "ca_file"),
+)
 _FRESH_MIN = 15
 
 

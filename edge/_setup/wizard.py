@@ -20,6 +20,7 @@ from .person import ask_limits, ask_name
 from .phones import GIVEN, ask_page, ask_phones
 from .plan import Plan, make_plan
 from .sensor import ask_sensor
+from .services import installed_units
 from .speaker import ask_speaker
 from .state import borrowed, state_folder
 
@@ -53,7 +54,7 @@ class Wizard:
         dialogue, draft = self._dialogue, self._draft
         if dialogue.is_attended:
             say(_WELCOME)
-        if draft.is_new and self._machine:
+        if self._machine and not draft.get("state_dir"):  # so that `doctor` shares the login
             draft.set("state_dir", str(self._machine.path(systemd.STATE_DIR)))
         for part in self._parts():
             if draft.is_new or dialogue.has(*part.given):
@@ -155,6 +156,8 @@ class Wizard:
         is_running = bool(plan.units) and not plan.is_scratch
         if is_running:
             say("Glucast is running.")
+        elif self._machine and not plan.is_scratch and (units := installed_units(self._machine)):
+            show(f"For it to take effect, run:\n    sudo systemctl restart {' '.join(units)}")
         else:
             say("Nothing was started. To start Glucast, or restart it, run each of these:")
             for word in ["run"] * bool(config.source) + ["bedside"] * config.has_bedside:
