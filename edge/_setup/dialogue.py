@@ -48,6 +48,10 @@ class Dialogue:
         """For what is never asked."""
         return self._given.pop(name, default)
 
+    def peek(self, name: str, default: Any = None) -> Any:
+        """For what holds for every try, such as a server in the real one's place."""
+        return self._given.get(name, default)
+
     def text(
         self,
         name: str,

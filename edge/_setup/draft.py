@@ -1,6 +1,7 @@
 """The configuration as it will be written. Comments and other settings stay as they were."""
 
 import codecs
+import re
 import tempfile
 import tomllib
 from collections.abc import Mapping
@@ -107,7 +108,9 @@ class Draft:
     def _ladder(self) -> Any:
         bedside = self._table("bedside")
         if "ladder" not in bedside:
-            is_inline = isinstance(bedside, InlineTable)
+            # Among dotted keys, a header would swallow the lines after it.
+            is_dotted = re.search(r"^\s*bedside\s*\.", self.text(), re.MULTILINE)
+            is_inline = is_dotted or isinstance(bedside, InlineTable)
             bedside["ladder"] = tomlkit.array() if is_inline else tomlkit.aot()
         return self._document["bedside"]["ladder"]
 

@@ -13,7 +13,7 @@ from .trial import try_step
 
 _NAMES = {"pushover": "Pushover", "ntfy": "ntfy"}
 GIVEN = {
-    "pushover": ("pushover", "pushover_token", "pushover_user", "pushover_base_url"),
+    "pushover": ("pushover", "pushover_token", "pushover_user"),
     "ntfy": ("ntfy", "ntfy_url", "ntfy_token"),
 }
 _IF_UNHEARD = {
@@ -27,12 +27,11 @@ _TOPIC_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"  # none that looks like anoth
 
 def ask_phones(dialogue: Dialogue, draft: Draft) -> None:
     draft.spell_out_ladder()
-    server = dialogue.take("ntfy_server", "https://ntfy.sh")
     flagged = [via for via, names in GIVEN.items() if dialogue.has(*names, f"{via}_after")]
     for via in flagged:
         steps = [index for index, step in enumerate(draft.steps()) if step["via"] == via]
         if dialogue.take(via, True):
-            _set_up(dialogue, draft, via, steps[0] if steps else None, server)
+            _set_up(dialogue, draft, via, steps[0] if steps else None)
         else:
             for name in (*GIVEN[via], f"{via}_after"):
                 dialogue.take(name)
@@ -45,7 +44,7 @@ def ask_phones(dialogue: Dialogue, draft: Draft) -> None:
             if action == "remove":
                 draft.remove_step(int(number))
             else:
-                _set_up(dialogue, draft, action, int(number) if number else None, server)
+                _set_up(dialogue, draft, action, int(number) if number else None)
 
 
 def ask_page(dialogue: Dialogue, draft: Draft) -> None:
@@ -75,11 +74,11 @@ def _menu(dialogue: Dialogue, draft: Draft) -> str:
     return dialogue.choose("", "Phones:", choices, "done" if phones else None)
 
 
-def _set_up(dialogue: Dialogue, draft: Draft, via: str, index: int | None, server: str) -> None:
+def _set_up(dialogue: Dialogue, draft: Draft, via: str, index: int | None) -> None:
     def ask() -> int:
         nonlocal index
         step = {} if index is None else draft.steps()[index]
-        fields = _pushover(dialogue, step) if via == "pushover" else _ntfy(dialogue, step, server)
+        fields = _pushover(dialogue, step) if via == "pushover" else _ntfy(dialogue, step)
         question = "Minutes that an alarm goes unanswered before this phone rings"
         present = step.get("after_minutes", 0)
         after = _minutes(dialogue.text(f"{via}_after", question, f"{present:g}", _minutes))
@@ -100,17 +99,18 @@ def _pushover(dialogue: Dialogue, step: dict[str, Any]) -> dict[str, Any]:
     return {
         "user": dialogue.secret("pushover_user", "The user key", step.get("user")),
         "token": dialogue.secret("pushover_token", "The API token", step.get("token")),
-        "base_url": dialogue.take("pushover_base_url", step.get("base_url")),
+        "base_url": dialogue.peek("pushover_base_url", step.get("base_url")),
     }
 
 
-def _ntfy(dialogue: Dialogue, step: dict[str, Any], server: str) -> dict[str, Any]:
+def _ntfy(dialogue: Dialogue, step: dict[str, Any]) -> dict[str, Any]:
     url, token = step.get("url"), step.get("token")
     choices = {"present": "The one that is set now"} if url else {}
     choices |= {"new": "Make a new one for me", "own": "I have one, and will type its address"}
     is_asked = dialogue.is_attended and not dialogue.has("ntfy_url")
     choice = dialogue.choose("", "Which ntfy topic?", choices) if is_asked else "own"
     if choice == "new":
+        server = dialogue.peek("ntfy_server", "https://ntfy.sh")
         topic = "glucast-" + "".join(secrets.choice(_TOPIC_LETTERS) for _ in range(16))
         say(f"In the ntfy app, subscribe to this topic on {server}. Keep it to the family:")
         show(f"\n    {topic}\n")

@@ -79,9 +79,8 @@ def _ask(dialogue: Dialogue, draft: Draft) -> None:
         for key in _OF_ONE_SOURCE:
             draft.set(f"source.{key}", None)
     draft.set("source.url", url)
-    if base_url := dialogue.take("source_base_url"):
-        draft.set("source.base_url", base_url)
     if app in ("dexcom", "librelinkup"):
+        draft.set("source.base_url", dialogue.peek("source_base_url", draft.get("source.base_url")))
         _ask_login(dialogue, draft, app)
     elif app != "ble":
         asked = "token" if app == "nightscout" and not draft.get("source.api_secret") else None
