@@ -71,5 +71,5 @@ def _set_up(dialogue: Dialogue, draft: Draft, mosquitto: Mosquitto) -> list[File
         on_network = dialogue.confirm("broker_on_network", question, on_network is not False)
     config = draft.load()[0]
     prefix = (config.home_assistant or HomeAssistant).prefix
-    family = dialogue.take("family_password")
+    family = dialogue.peek("family_password")
     return mosquitto.files(config.broker, prefix, family, on_network=bool(on_network))

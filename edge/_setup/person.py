@@ -15,7 +15,8 @@ _LIMITS = {"low": "Low limit", "urgent_low": "Urgent low limit", "high": "High l
 
 def ask_name(dialogue: Dialogue, draft: Draft) -> None:
     old = draft.get("name", DEFAULT_NAME)
-    name = dialogue.text("name", "The first name of whoever wears the sensor", old, Topics)
+    default = draft.get("name") if draft.is_new and dialogue.is_attended else old
+    name = dialogue.text("name", "The first name of whoever wears the sensor", default, Topics)
     if name != old or draft.is_new:
         draft.set("name", name)
     if name != old and not draft.is_new:

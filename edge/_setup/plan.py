@@ -36,9 +36,10 @@ class Plan:
 
     def show(self) -> None:
         for file in (*self.files, *self.broker_files):
-            show(f"{'Change' if file.path.exists() else 'Create'} {file.path}: {file.purpose}")
+            show(f"{'Change' if file.path.exists() else 'Create'} {file.path}")
             is_same = file.path.exists() and file.path.read_bytes() == file.content
-            for detail in ["only who may read it"] if is_same else file.details:
+            show(f"  {file.purpose}")
+            for detail in ["only who may read it changes"] if is_same else file.details:
                 show(f"    {detail}")
         if any(file.path.exists() for file in (*self.files, *self.broker_files)):
             show("A copy is kept of each file that is changed.")
@@ -75,7 +76,9 @@ def make_plan(
     config = draft.load()[0]
     changes = changed_settings(draft.before, draft.values())
     purpose = "the configuration, readable by its owner only"
-    file = File(draft.path, draft.text(), purpose, changes, owner=systemd.USER if machine else None)
+    is_the_services = machine is not None or draft.path.resolve() == systemd.CONFIG
+    owner = systemd.USER if is_the_services else None
+    file = File(draft.path, draft.text(), purpose, changes, owner=owner)
     plan = Plan(is_scratch=bool(machine and machine.is_scratch))
     plan.broker_files = [each for each in broker_files if not each.is_in_place()]
     if machine is None:

@@ -57,7 +57,8 @@ def ask_sensor(dialogue: Dialogue, draft: Draft, machine: Machine | None) -> Non
             return
         except GlucastError as error:
             way_round = "To keep these answers untried, give --no-check." * ("keep" in choices)
-            if dialogue.after_failure(str(error), way_round, choices) == "keep":
+            problem = str(error).replace(" Glucast keeps trying.", "")  # only the daemon does
+            if dialogue.after_failure(problem, way_round, choices) == "keep":
                 return
 
 

@@ -1,5 +1,6 @@
 """A step of the ladder is kept once it has rung, or once a person says to keep it anyway."""
 
+import re
 from collections.abc import Callable
 
 from firmware_bridge import GlucastError
@@ -28,7 +29,7 @@ def try_step(
                     return
             problem = if_unheard
         except GlucastError as error:
-            problem = str(error)
+            problem = re.sub(r" \(step \d+\)", "", str(error))
         way_round = "To keep these answers untried, give --no-ring." * ("keep" in choices)
         choice = dialogue.after_failure(problem, way_round, choices)
         if choice == "undo":

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from edge._daemon import systemd
 from edge._setup import machine
 from edge._setup.passwords import with_password
 from tests.support.brokers import Listener
@@ -72,6 +73,15 @@ def test_the_service_owns_its_files_even_after_a_login_that_failed(house, for_re
     assert {"anna.session.json", "bedside.secret", "config.toml"} < {path.name for path in files}
     assert {path.stat().st_uid for path in (state, *files)} == {SERVICE_UID}
     assert {path.stat().st_mode & 0o777 for path in files} == {0o600}
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
+def test_the_service_can_read_its_file_after_an_edit_with_config(house, for_real, monkeypatch):
+    house.write(house.config, 'name = "anna"\n')
+    (house.folder / "user-made").touch()
+    monkeypatch.setattr(systemd, "CONFIG", house.config)
+    assert for_real("--config", house.config, "--low=80", "--yes")[0] == 0
+    assert house.config.stat().st_uid == SERVICE_UID
 
 
 def test_a_speaker_added_to_a_running_daemon_gets_its_service(house, for_real):

@@ -11,7 +11,7 @@ import pytest
 
 from edge._bedside.config import load_bedside_config
 from edge._daemon.config import load_config
-from tests.support.followers import PASSWORD, LibreLinkUp
+from tests.support.followers import PASSWORD, DexcomShare, LibreLinkUp
 from tests.support.pushes import TOKEN, TOPIC, USER
 from tests.support.sites import Nightscout
 from tests.support.waiting import GIVE_UP_S
@@ -88,10 +88,15 @@ def test_nothing_to_ring_is_refused(house, setup):
     assert (status, "Nothing would wake anyone" in said, house.files()) == (1, True, {})
 
 
-def test_a_refused_password_is_tried_once_however_often_setup_is_run(house, setup):
-    house.dexcom.password = "another"
-    assert [setup(*house.answers())[0] for _ in range(3)] == [1, 1, 1]
-    assert house.dexcom.logins == 1
+@pytest.mark.parametrize(
+    ("source", "mock"), [("dexcom:us", DexcomShare), ("librelinkup:", LibreLinkUp)]
+)
+def test_a_refused_password_is_tried_once_however_often_setup_is_run(house, setup, source, mock):
+    with mock() as service:
+        service.password = "another"
+        answers = (*house.answers(), "--source", source, "--source-base-url", service.url)
+        assert [setup(*answers)[0] for _ in range(3)] == [1, 1, 1]
+    assert service.logins == 1
 
 
 def test_it_never_picks_a_patient(house, setup):
