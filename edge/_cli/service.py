@@ -13,7 +13,7 @@ from .._config.file import read_config_file
 from .._daemon import systemd
 
 _INSTALL_ELSEWHERE = "Install Glucast in /opt/glucast, as docs/raspberry-pi.md does."
-_MOVE_FILE = f"Put it in {systemd.CONFIG.parent}, readable by the group {systemd.USER}."
+_MOVE_FILE = f"Put it in {systemd.CONFIG.parent}, owned by the user {systemd.USER}."
 
 
 def add_arguments(parser: ArgumentParser) -> None:

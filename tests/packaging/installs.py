@@ -16,6 +16,7 @@ _PACKAGE_DATA = (
     "edge/bundle/shipped/*.glucast",
     "edge/schemas/*.json",
     "edge/_daemon/*.service",
+    "edge/_bedside/page/static/*",
     "train/_report/*.css",
 )
 _SCIENCE_STACK = {"tensorflow", "keras", "pandas", "scipy"}

@@ -36,7 +36,7 @@ class FollowerService(MockSite):
             "Date": formatdate(self.now_s(), usegmt=True),
             "Content-Type": "application/json",
         }
-        return http_reply(json.dumps(content).encode(), status, headers)
+        return http_reply(json.dumps(content).encode(), status, headers | {"Connection": "close"})
 
 
 class DexcomShare(FollowerService):
