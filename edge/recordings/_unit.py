@@ -53,5 +53,7 @@ def to_mgdl(values: Floats, unit: Unit) -> Floats:
     mgdl = np.array(
         [as_glucose(unit.to_mgdl(value)) or np.nan for value in distinct.tolist()], float
     )
+    # In a file, a value from 13 to 19 is likelier a stray one in mmol/L than a low.
+    mgdl[distinct * unit.to_mgdl(1) < _LEAST_MGDL] = np.nan
     mgdl[distinct == BELOW_RANGE], mgdl[distinct == ABOVE_RANGE] = LOW_MGDL, HIGH_MGDL
     return mgdl[which]

@@ -137,7 +137,7 @@ async def test_a_real_site_comes_through_whole(nightscout, clock):
     clock.true_s = nightscout.entries[0]["date"] // 1000
     async with polling(nightscout, clock) as watch:
         await watch.polls()
-    assert len(watch.readings) == 997
+    assert len(watch.readings) == 1000  # three of them real lows of 32 to 34
     assert sum(treatment.bolus_u > 0 for treatment in watch.treatments) == 173
     assert sum(treatment.carbs_g > 0 for treatment in watch.treatments) == 9
     rates = [r for r in nightscout.treatments if r["eventType"] == "Temp Basal" and r["duration"]]
