@@ -29,7 +29,8 @@ _log = logging.getLogger(__name__)
 
 _SOURCE_RESTART_S = 30
 _SUBSCRIBERS_RETURN_S = 45
-_BIRTH_DELAY_S = (1.0, 3.0)
+_BIRTH_DELAY_S = (1.0, 3.0)  # until Home Assistant has subscribed
+_WAKING = ("warning", "alarm", "urgent")
 
 NewSource = Callable[[Callable[[], float], Mapping[str, Any] | None], Source]
 """Makes the source, given the clock and the stored cursor."""
@@ -61,7 +62,7 @@ class Daemon:
         self._heartbeat = Heartbeat(config.topics, self._clock)
         self._changed = asyncio.Event()
         self._loss_reported_s = -math.inf
-        self._resend_timer: asyncio.TimerHandle | None = None
+        self._timers: dict[Callable[[], None], asyncio.TimerHandle] = {}
         self.latest: dict[str, Message] = {}
         """The newest reading and forecast that were sent."""
         self.keeper.restore()
@@ -126,8 +127,9 @@ class Daemon:
         self._changed.set()
 
     def on_connected(self) -> None:
-        if self._outbox.has_alerts():  # subscribers may come back to the broker later than we do
-            self._resend_after(_SUBSCRIBERS_RETURN_S)
+        # Subscribers may come back to the broker later than we do.
+        if any(message.get("severity") in _WAKING for message in self._outbox):
+            self._later(_SUBSCRIBERS_RETURN_S, self._repeat_alerts)
         self.send([self.core.state(self.now_s())])
         self._beat()
 
@@ -136,7 +138,7 @@ class Daemon:
             return  # a retained command would run again at every reconnection
         if self._home_assistant and packet.topic in self._home_assistant.birth_topics:
             if packet.payload == b"online":
-                self._resend_after(random.uniform(*_BIRTH_DELAY_S))  # once it has subscribed
+                self._later(random.uniform(*_BIRTH_DELAY_S), self._greet_home_assistant)
         elif packet.topic == self._heartbeat.topic:
             if self._heartbeat.is_from_another(packet.payload):
                 self.on_name_clash()
@@ -179,17 +181,21 @@ class Daemon:
     def _beat(self) -> None:
         self._publish([self._heartbeat.beat(self.now_s())])
 
-    def _resend_after(self, delay_s: float) -> None:
-        if self._resend_timer:
-            self._resend_timer.cancel()
-        self._resend_timer = asyncio.get_running_loop().call_later(delay_s, self._resend)
+    def _later(self, delay_s: float, action: Callable[[], None]) -> None:
+        """A second call before it is done puts it off."""
+        if timer := self._timers.get(action):
+            timer.cancel()
+        self._timers[action] = asyncio.get_running_loop().call_later(delay_s, action)
 
-    def _resend(self) -> None:
+    def _repeat_alerts(self) -> None:
+        self.send(self.core.repeat_standing(self.now_s()))
+        self._changed.set()
+
+    def _greet_home_assistant(self) -> None:
+        self._repeat_alerts()
         now_s = self.now_s()
-        self.send(self.core.repeat_standing(now_s))
         self._publish([m for m in self.latest.values() if now_s - parse_time(m["time"]) <= FRESH_S])
         self._beat()
-        self._changed.set()
 
     async def _follow_source(self) -> None:
         while True:

@@ -85,9 +85,6 @@ class Outbox:
             removed.append(self._alerts.pop(number, None) or self._others.pop(number, None))
         return list(filter(None, removed))
 
-    def has_alerts(self) -> bool:
-        return bool(self._alerts)
-
     def _as_of(self, number: int, message: Message, now_s: float) -> Message | None:
         age_s, kind = now_s - parse_time(message["time"]), message["type"]
         # An earlier run's clock may have been another, so its dates prove no message fresh.

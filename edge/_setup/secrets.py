@@ -36,5 +36,11 @@ def _read_file(path: Path) -> dict[str, str]:
                     f"Line {number} of {path} is not NAME=value with a name from "
                     "`glucast setup --help`."
                 )
+            is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
+            if is_quoted or value != value.strip():  # a guess would cost a login
+                raise GlucastError(
+                    f"The value on line {number} of {path} has quotes or spaces around it. Remove "
+                    "them, or if they are part of the secret, give it in the environment."
+                )
             found[names[variable.strip()]] = value
     return {name: value for name, value in found.items() if value}

@@ -100,6 +100,21 @@ async def test_an_unheard_low_sounds_after_a_restart_without_waiting_for_a_readi
     assert heard["text"] == "Urgent low: 45 mg/dL. This reading is 4 minutes old."
 
 
+@needs_persistence
+async def test_a_low_that_waited_sounds_once_more_for_subscribers_that_return_late(
+    home, monkeypatch
+):
+    monkeypatch.setattr("edge._daemon.daemon._SUBSCRIBERS_RETURN_S", 0.5)
+    await home.start()
+    await home.read(*[100] * 6)
+    home.broker.stop()
+    await home.read(60, connected=False)
+    home.broker.start()
+    await home.wait_for("alert", kind="low", state="repeated")
+    await home.settle()
+    assert len(home.listener.json("forecast", time=format_time(home.now_s()))) == 1
+
+
 async def test_a_heartbeat_comes_on_connecting_and_then_by_elapsed_time(home):
     await home.start()
     for elapsed_s, jump_s in ((29, 3600), (1, -7200), (29, 0), (1, 0)):

@@ -82,6 +82,13 @@ def test_a_mistake_gets_plain_words(house, setup, mistake, words):
     assert (status, words in said, house.files()) == (1, True, {})
 
 
+@pytest.mark.parametrize("value", ['"quoted"', "trailing "])
+def test_a_secret_that_may_be_misread_costs_no_login(house, setup, value):
+    house.secrets.write_text(f"GLUCAST_SOURCE_PASSWORD={value}\n")
+    status, said = setup(*house.answers())
+    assert (status, "quotes or spaces" in said, house.dexcom.logins) == (1, True, 0)
+
+
 def test_nothing_to_ring_is_refused(house, setup):
     none = ("--speaker=none", "--no-pushover", "--no-ntfy")
     status, said = setup(*house.answers(without="--player"), *none)
