@@ -118,7 +118,9 @@ class Devices:
     def redate(self, by_s: float) -> None:
         for device in self.by_name.values():
             device.newest_s += by_s
-            device.arrival, device.flat = None, []
+            device.flat = [replace(each, time_s=each.time_s + by_s) for each in device.flat]
+            if device.arrival:
+                device.arrival = device.arrival[0] + by_s, device.arrival[1]
             if word := device.word:
                 reading = replace(word.reading, time_s=word.reading.time_s + by_s)
                 device.word = replace(word, reading=reading, heard_s=word.heard_s + by_s)

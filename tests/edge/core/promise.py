@@ -22,7 +22,7 @@ from hypothesis.stateful import (
 )
 
 from edge._mqtt.outbox import Outbox
-from edge.core import Core, Settings
+from edge.core import Core, Settings, format_time
 from firmware_bridge import Reading
 from tests.support.traces import START_S
 
@@ -83,14 +83,15 @@ class Family:
         for kind in state["snoozes"]:
             assert self.snoozed_until_s.get(kind, 0) >= now_s, f"{kind} is still snoozed"
 
-    def hear(self, alert, now_s):
+    def hear(self, alert, now_s, has_waited):
         if alert["severity"] not in ("alarm", "urgent"):
             return
         self.knows_data_is_lost |= alert["kind"] == "no_data"
         assert not (alert["kind"] in LOWS and self.is_over), f"a low that is over sounds: {alert}"
         lows = [upload for upload in self.last.values() if upload.mgdl < 70]
         is_old = lows and all(u.is_dated_right and now_s - u.taken_s > 5 * MIN for u in lows)
-        if alert["kind"] in LOWS and is_old and not any(u.in_doubt for u in self.last.values()):
+        is_sure = not has_waited and not any(upload.in_doubt for upload in self.last.values())
+        if alert["kind"] in LOWS and is_old and is_sure:
             assert "This reading is" in alert["text"], f"an old low sounds as present: {alert}"
         for kind in ("low",) if alert["kind"] == "low" else LOWS:
             self.heard_s[kind] = now_s
@@ -133,7 +134,7 @@ class House(RuleBasedStateMachine):
             self.outbox.remove(batch)
             alerts = [m for m in batch.values() if m and m["type"] == "alert"]
             for alert in alerts:
-                self.family.hear(alert, self.true_s)
+                self.family.hear(alert, self.true_s, alert["time"] != format_time(self.now_s))
             for message in self.core.report_delivery(alerts, self.now_s):
                 self.outbox.add(message)
 
