@@ -13,18 +13,16 @@ from typing import Any, NamedTuple
 from edge._terms.kinds import MEASURED_LOWS
 from edge._terms.times import parse_time
 
+from .climbs import Climbs
 from .standing import TEST, UNWATCHED, Alert, Json, Pulse, Standing
-from .steps import NIGHT, NIGHT_WAITS_MIN, Hours, Step, must_wake
+from .steps import NIGHT, NIGHT_WAITS_MIN, Hours, Step
 
 _SNOOZE_MIN = {"urgent_low": 15, "low_soon": 45, "no_data": 60, "high": 120, TEST: 1}
 _ALARM_SNOOZE_MIN = 30
 _OTHER_SNOOZE_MIN = 4 * 60
 _LONGEST_LOCAL_SILENCE_S = 30 * 60
-_LONGEST_URGENT_WAIT_S = 15 * 60
 _LONGEST_NO_DATA_SNOOZE_MIN = 8 * 60
-_SEQUEL_WITHIN_S = 10.0  # one alert's end and the next one's beginning are two messages
 _TEST_RINGS_S = 60  # on its last step
-_LOW_FAMILY = (*MEASURED_LOWS, "low_soon")
 
 
 class Command(NamedTuple):
@@ -54,19 +52,6 @@ class Orders:
 
 
 @dataclass
-class _Climb:
-    """One unanswered alert on its way up the ladder."""
-
-    alert: Alert
-    began_s: float
-    reached: set[Step] = field(default_factory=set)
-    eased_s: float | None = None
-    worst: tuple[int, bool] = (0, False)
-    """The gravity of the worst alert in this unanswered run."""
-    ended_s: float = math.inf
-
-
-@dataclass
 class _Answer:
     """An acknowledgement that the daemon has not confirmed. It silences only this device."""
 
@@ -88,14 +73,12 @@ class Ladder:
         night_waits_min: Mapping[str, float | None] = NIGHT_WAITS_MIN,
     ) -> None:
         self._steps = steps
-        self._night, self._night_waits_min = night, night_waits_min
         self._standing = {name: Standing(name) for name in people}
         self._pulses = {name: Pulse(now_s, unwatched_s) for name in people}
         self._tests: dict[str, tuple[Alert, float]] = {}
-        self._climbs: dict[str, _Climb] = {}
+        self._climbs = Climbs(steps, night, night_waits_min)
         self._answers: dict[str, _Answer] = {}
         self._times_answered: Counter[str] = Counter()
-        self._taken_up_s: dict[str, float] = {}
         self._commands: list[Command] = []
         self.broker_connected = False
 
@@ -112,10 +95,10 @@ class Ladder:
             for alert in standing.alerts():
                 if alert.kind in standing.snoozed_until_s:
                     self._answers.pop(alert.id, None)
-                elif retained_at_s is not None:  # our restart must not put off the next step
+                elif retained_at_s is not None:
                     with suppress(ValueError):
                         stood_s = max(retained_at_s - parse_time(alert.since), 0)
-                        self._taken_up_s[alert.id] = now_s - stood_s
+                        self._climbs.take_up(alert, now_s - stood_s)
         elif message["type"] == "alert" and not retained:
             if test := standing.take_alert(message):
                 last_step_s = max(step.after_s for step in self._steps if step.is_for(person))
@@ -128,13 +111,12 @@ class Ladder:
 
     def daemon_offline(self, person: str, now_s: float) -> None:
         self._pulses[person].lost(now_s)
-        for alert in self._standing[person].alerts():
-            if answer := self._answers.get(alert.id):
-                answer.is_sent, answer.is_queued = False, True
+        self._queue_answers(person)
 
     def daemon_may_be_back(self, person: str) -> None:
         """`online` proves nothing, since a broker may restore it from disk. So we ask."""
         self._pulses[person].ask_now()
+        self._queue_answers(person)
 
     def set_broker(self, connected: bool, now_s: float) -> None:
         self.broker_connected = connected
@@ -149,7 +131,7 @@ class Ladder:
                 if alert.id == alert_id:
                     answer = _Answer(now_s, self._snooze_min(alert))
                     answer.is_queued, self._answers[alert_id] = not self.broker_connected, answer
-                    self._times_answered[alert_id] += alert_id in self._climbs
+                    self._times_answered[alert_id] += self._climbs.is_climbing(alert)
                     return True
         return False
 
@@ -162,26 +144,25 @@ class Ladder:
 
     def orders(self, now_s: float, minute: int, failing: Collection[str] = ()) -> Orders:
         """`minute` is of the local day. A channel that is `failing` is tried, but not relied on."""
-        orders, climbs, standing_ids = Orders(commands=self._commands), {}, set()
-        self._commands = []
+        orders, self._commands = Orders(commands=self._commands), []
         for person in self._standing:
             self._watch(person, now_s, orders)
             for alert in self._alerts_of(person, now_s):
-                standing_ids.add(alert.id)
-                if climb := self._judge(alert, now_s, minute, failing, orders):
-                    climbs[alert.id] = climb
-        for key, climb in self._climbs.items():
-            if key not in standing_ids and key not in self._answers:
-                climb.ended_s = min(climb.ended_s, now_s)
-                if now_s - climb.ended_s < _SEQUEL_WITHIN_S:
-                    climbs[key] = climb
-        self._climbs, self._taken_up_s = climbs, {}
+                orders.statuses.append(self._judge(alert, now_s, minute, failing, orders))
+        standing_ids = {status.alert.id for status in orders.statuses}
+        self._climbs.keep_only(standing_ids, now_s)
         self._answers = {key: each for key, each in self._answers.items() if key in standing_ids}
         for key in self._times_answered.keys() - standing_ids:
             del self._times_answered[key]
         for alerts in orders.rings.values():
             alerts.sort(key=lambda alert: alert.gravity, reverse=True)
         return orders
+
+    def _queue_answers(self, person: str) -> None:
+        """The daemon may not have been there to take them."""
+        for alert in self._standing[person].alerts():
+            if answer := self._answers.get(alert.id):
+                answer.is_sent, answer.is_queued = False, True
 
     def _watch(self, person: str, now_s: float, orders: Orders) -> None:
         pulse = self._pulses[person]
@@ -209,31 +190,22 @@ class Ladder:
 
     def _judge(
         self, alert: Alert, now_s: float, minute: int, failing: Collection[str], orders: Orders
-    ) -> _Climb | None:
-        silent_until_s, minutes = (
-            self._silent_until_s(alert, now_s, orders),
-            self._snooze_min(alert),
-        )
+    ) -> Status:
+        silent_until_s = self._silent_until_s(alert, now_s, orders)
+        quiet = Status(alert, False, False, None, self._snooze_min(alert))
         if silent_until_s > now_s:
+            self._climbs.answered(alert)
             _look_again(orders, now_s, silent_until_s)
-            orders.statuses.append(Status(alert, False, False, silent_until_s - now_s, minutes))
-            return None
-        climb = self._climbs.get(alert.id)
+            return quiet._replace(snoozed_for_s=silent_until_s - now_s)
         if alert.condition != "active":
-            orders.statuses.append(Status(alert, False, False, None, minutes))
-            if climb and climb.eased_s is None:
-                climb.eased_s = now_s
-            return climb
-        climb = climb or self._begin(alert, now_s)
-        climb.ended_s = math.inf
-        if climb.eased_s is not None:  # the minutes in which it eased do not count
-            climb.began_s, climb.eased_s = climb.began_s + now_s - climb.eased_s, None
-        steps = self._steps_reached(climb, alert, now_s, minute, failing, orders)
-        for channel in dict.fromkeys(step.channel for step in steps):
+            self._climbs.pause(alert, now_s)
+            return quiet
+        progress = self._climbs.advance(alert, now_s, minute, failing)
+        _look_again(orders, now_s, progress.next_step_s)
+        for channel in dict.fromkeys(step.channel for step in progress.steps):
             orders.rings.setdefault(channel, []).append(alert)
-        is_alarm = alert.severity in ("alarm", "urgent") and bool(self._waits(alert, minute))
-        orders.statuses.append(Status(alert, True, bool(steps) or is_alarm, None, minutes))
-        return climb
+        is_alarm = progress.is_served and alert.severity in ("alarm", "urgent")
+        return quiet._replace(unanswered=True, wakes=is_alarm or bool(progress.steps))
 
     def _silent_until_s(self, alert: Alert, now_s: float, orders: Orders) -> float:
         """Also passes an acknowledgement on to the daemon, as soon as that is safe."""
@@ -261,56 +233,6 @@ class Ladder:
         if alert.kind != "no_data":
             return minutes
         return min(minutes << min(self._times_answered[alert.id], 8), _LONGEST_NO_DATA_SNOOZE_MIN)
-
-    def _begin(self, alert: Alert, now_s: float) -> _Climb:
-        """An alert that is worse than any before it starts the ladder again. Whoever was told of
-        one low goes on being told as it changes, and no other sequel puts off the next step."""
-        climb = _Climb(alert, self._taken_up_s.get(alert.id, now_s), worst=alert.gravity)
-        for earlier in self._climbs.values():
-            is_sequel = all(
-                each.kind in _LOW_FAMILY or each.carries for each in (alert, earlier.alert)
-            )
-            is_live = earlier.eased_s is None and now_s - earlier.ended_s < _SEQUEL_WITHIN_S
-            if is_sequel and is_live and earlier.alert.person == alert.person:
-                climb.reached |= earlier.reached
-                climb.worst = max(climb.worst, earlier.worst)
-                if alert.gravity <= earlier.worst:
-                    climb.began_s = min(climb.began_s, earlier.began_s)
-        return climb
-
-    def _steps_reached(
-        self,
-        climb: _Climb,
-        alert: Alert,
-        now_s: float,
-        minute: int,
-        failing: Collection[str],
-        orders: Orders,
-    ) -> list[Step]:
-        steps: list[Step] = []
-        for wait_s, step in self._waits(alert, minute):
-            nobody_hears = bool(steps) and all(earlier.channel in failing for earlier in steps)
-            was_told = step in climb.reached and wait_s < math.inf
-            if was_told or nobody_hears or now_s >= climb.began_s + wait_s:
-                steps.append(step)
-            else:
-                _look_again(orders, now_s, climb.began_s + wait_s)
-        climb.reached.update(steps)
-        return steps
-
-    def _waits(self, alert: Alert, minute: int) -> list[tuple[float, Step]]:
-        """Soonest first. A step with an endless wait is a last resort, if all others fail."""
-        night_waits_min = self._night_waits_min if self._night.hold(minute) else {}
-        steps = [step for step in self._steps if step.is_for(alert.person)]
-        each = [(step.wait_s(alert, minute, night_waits_min), step) for step in steps]
-        waits = [(wait_s, step) for wait_s, step in each if wait_s is not None]
-        if must_wake(alert):
-            last_resorts = [(math.inf, step) for wait_s, step in each if wait_s is None]
-            waits = waits + last_resorts if waits else [(step.after_s, step) for step in steps]
-        waits.sort(key=lambda pair: pair[0])
-        if must_wake(alert) and waits:
-            waits[0] = min(waits[0][0], _LONGEST_URGENT_WAIT_S), waits[0][1]
-        return waits
 
 
 def _look_again(orders: Orders, now_s: float, *moments_s: float) -> None:

@@ -308,6 +308,18 @@ async def test_without_a_broker_an_answer_silences_this_device_and_is_passed_on_
     await until(lambda: "low" in home.daemon.core.state(0)["snoozes"])
 
 
+async def test_an_answer_given_while_the_daemon_is_down_reaches_it_on_its_return(home, room, start):
+    await start("speaker")
+    await home.read(62)
+    await until(room.ringing)
+    await home.stop()
+    await until(lambda: not room.is_online())
+    room.bedside.acknowledge(room.alerts()[0]["id"])
+    await until(lambda: home.listener.on("command/snooze"))
+    await home.start()
+    await until(lambda: "low" in snoozes(home))
+
+
 async def test_two_people_are_each_named_and_snoozed_apart(home, room, start, tmp_path):
     ben = type(home)(home.broker, home.listener, tmp_path / "ben", None)
     await ben.start(connected=False, topics=type(home.config.topics)("Ben <b>"))
