@@ -29,6 +29,7 @@ class Forecast(NamedTuple):
     upper_mgdl: list[float]
     low_risks: list[float]
     high_risks: list[float]
+    cautious_mgdl: list[float]
 
 
 class Forecaster:
@@ -69,7 +70,10 @@ class Forecaster:
         mgdl, lower, upper = (np.rint(lines * _TEN) / _TEN).reshape(3, -1).tolist()
         if math.isnan(sum(lower) + sum(upper) + sum(logits)):
             raise ArithmeticError("the model's output is not a number")
-        return Forecast(time_s, mgdl, lower, upper, _risks(logits[:3]), _risks(logits[3:]))
+        share = np.clip((95 - np.array(lower)) / 30, 0, 1)
+        cautious = (mgdl - share * np.subtract(mgdl, lower)).round(1).tolist()
+        risks = _risks(logits[:3]), _risks(logits[3:])
+        return Forecast(time_s, mgdl, lower, upper, *risks, cautious)
 
 
 def _risks(logits: list[float]) -> list[float]:

@@ -43,6 +43,7 @@ def forecast_message(forecast: Forecast, model_name: str) -> Message:
         "forecast",
         forecast.time_s,
         mgdl=forecast.mgdl,
+        cautious_mgdl=forecast.cautious_mgdl,
         lower_mgdl=forecast.lower_mgdl,
         upper_mgdl=forecast.upper_mgdl,
         low_risk=round(forecast.low_risks[-1], 3),
