@@ -12,7 +12,7 @@ from ._errors import GlucastError
 from ._events import Reading
 from ._polling.account import FIRST_WAIT_S, Account, LoginRefusedError, Session
 from ._polling.clock import LATEST_TIME_S
-from ._polling.cloud import Answer, Cloud
+from ._polling.cloud import Cloud
 from ._polling.failures import PollError
 from ._polling.follower import AccountFollower, Fetched, SessionExpiredError
 from ._polling.glucose import sensor_mgdl
@@ -33,6 +33,7 @@ _LAPSED = ("SessionIdNotFound", "SessionNotValid")
 _WRONG = ("AccountPasswordInvalid", "SSO_AuthenticatePassword", "SSO_AuthenticateAccount")
 _MOST_MINUTES, _MOST_RECORDS = 1440, 288
 _OVERLAP_MIN = 180  # a sensor that was out of range fills in this much
+_OVERDUE_MIN = 7
 
 
 class DexcomShare(PolledSource):
@@ -62,7 +63,7 @@ class DexcomShare(PolledSource):
         host, application_id = _REGIONS[region]
         cloud = Cloud("Dexcom Share", host, base_url)
         account = Account(
-            f"dexcom {region} {cloud.origin} {username}", password, session_file, now_s
+            f"dexcom {region} {cloud.origin}", username, password, session_file, now_s
         )
         credentials = {"password": password, "applicationId": application_id}
         self._new_client = partial(_Client, cloud, account, username, credentials, now_s)
@@ -92,8 +93,9 @@ class _Client(AccountFollower):
         return {"id": await self._uuid("LoginPublisherAccountById", accountId=account_id)}
 
     async def _uuid(self, step: str, **who: str) -> str:
-        answer = await self._cloud.ask(f"{_SERVICES}/General/{step}", {**who, **self._credentials})
-        code, uuid = _code_of(answer), answer.content
+        target, body = f"{_SERVICES}/General/{step}", {**who, **self._credentials}
+        answer = await self._cloud.ask(target, body, is_refusal=_is_refusal)
+        code, uuid = _code_of(answer.content), answer.content
         if (
             answer.status == 200
             and isinstance(uuid, str)
@@ -104,7 +106,8 @@ class _Client(AccountFollower):
         if code.startswith("SSO_AuthenticateMaxAttempts"):
             advice = "It opens again by itself. Check the password, here and in any other app."
             detail = "Dexcom has locked the account after too many tries"
-            raise LoginRefusedError(detail, advice, "locked")
+            wait_s = max(FIRST_WAIT_S, answer.retry_after_s)
+            raise LoginRefusedError(detail, advice, "locked", wait_s=wait_s)
         is_unknown_name = code == "SSO_InternalError" and "Cannot Authenticate" in str(uuid)
         if uuid == _NO_UUID or is_unknown_name or code.startswith((*_WRONG, "InvalidArgument")):
             raise LoginRefusedError(
@@ -113,7 +116,7 @@ class _Client(AccountFollower):
                 "dexcom:jp in Japan, and dexcom:ous elsewhere.",
                 "refused",
             )
-        if code.startswith(("SSO_Authenticate", "Account")):  # one that we do not know yet
+        if _is_refusal(answer.content):  # one that we do not know yet
             advice = "Sign in to the Dexcom app, and see whether it asks for something."
             raise LoginRefusedError(
                 "Dexcom refuses the login", advice, "refused", wait_s=FIRST_WAIT_S
@@ -124,17 +127,19 @@ class _Client(AccountFollower):
         if not _UUID.fullmatch(session_id := session.get("id", "")):
             raise SessionExpiredError
         behind_min = (present_s - known_s[-1]) / 60 if known_s else math.inf
-        minutes = math.ceil(min(max(behind_min, 0) + _OVERLAP_MIN, _MOST_MINUTES))
+        # Once a reading is overdue, the whole day: the phone's clock may have been set back.
+        is_overdue = behind_min > _OVERDUE_MIN
+        minutes = _MOST_MINUTES if is_overdue else math.ceil(max(behind_min, 0) + _OVERLAP_MIN)
         query = f"sessionId={session_id}&minutes={minutes}&maxCount={_MOST_RECORDS}"
         target = f"{_SERVICES}/Publisher/ReadPublisherLatestGlucoseValues?{query}"
         answer = await self._cloud.ask(target, {})
-        if _code_of(answer) in _LAPSED or (answer.status == 200 and answer.is_empty):
+        if _code_of(answer.content) in _LAPSED or (answer.status == 200 and answer.is_empty):
             raise SessionExpiredError
         if answer.status != 200 or not isinstance(answer.content, list):
             raise self._cloud.unreadable(answer.status)
-        if not answer.content and minutes == _MOST_MINUTES:
+        if not answer.content and is_overdue:
             raise PollError(
-                "Dexcom Share has no readings from the last day",
+                "Dexcom Share gives no readings",
                 "In the wearer's Dexcom app, turn on Share and invite at least one follower. Use "
                 "the wearer's own login, not a follower's.",
                 "no_readings",
@@ -142,9 +147,13 @@ class _Client(AccountFollower):
         return Fetched(list(filter(None, map(_reading, answer.content))), answer.server_time_s)
 
 
-def _code_of(answer: Answer) -> str:
+def _code_of(content: object) -> str:
     """Dexcom's errors are all HTTP 500, and their messages can quote the session."""
-    return str(answer.content.get("Code")) if isinstance(answer.content, dict) else ""
+    return str(content.get("Code")) if isinstance(content, dict) else ""
+
+
+def _is_refusal(content: object) -> bool:
+    return _code_of(content).startswith(("SSO_Authenticate", "Account"))
 
 
 def _reading(record: object) -> Reading | None:

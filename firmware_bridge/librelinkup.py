@@ -1,5 +1,6 @@
 """Readings from LibreLinkUp. It is unofficial, and goes through Abbott's cloud."""
 
+import asyncio
 import hashlib
 import math
 import re
@@ -11,7 +12,7 @@ from datetime import UTC, datetime
 from functools import partial
 from itertools import pairwise
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 from ._errors import GlucastError
 from ._events import HIGH_MGDL, LOW_MGDL, Reading
@@ -22,7 +23,7 @@ from ._polling.follower import AccountFollower, Fetched, SessionExpiredError
 from ._polling.glucose import sensor_mgdl
 from ._polling.loop import PolledSource
 
-__all__ = ["LibreLinkUp", "SeveralPatientsError"]
+__all__ = ["LibreLinkUp", "Patients", "SeveralPatientsError"]
 
 _HOSTS = {
     "": "api.libreview.io",
@@ -43,6 +44,20 @@ _STEPS = {
 _MOST_HOPS = 2
 _GAP_S = 7 * 60
 _GRAPH_REACH_S, _GRAPH_EVERY_S, _GRAPH_LAG_S = 12 * 3600, 4 * 60, 30 * 60
+_FIRST_GRAPH_RETRY_S, _MAX_GRAPH_RETRY_S = 30, 15 * 60
+_GRACE_S = 1.5
+"""How long the current value waits for the graph, to be forecast with it."""
+
+
+class Patients(NamedTuple):
+    """Whom an account follows."""
+
+    names: dict[str, str]
+    """By id."""
+    wanted: str | None
+    """The source's `patient`, or else the sole one whom it has followed before."""
+    matches: list[str]
+    """The ids of those who fit that."""
 
 
 class SeveralPatientsError(PollError):
@@ -85,13 +100,17 @@ class LibreLinkUp(PolledSource):
         if not _VERSION.fullmatch(app_version := app_version or _APP_VERSION):
             raise GlucastError(f"app_version must look like {_APP_VERSION}.")
         cloud = Cloud("LibreLinkUp", _HOSTS[region], base_url)
-        identity = f"librelinkup {region} {cloud.origin} {username}"
-        account = Account(identity, password, session_file, now_s)
+        service = f"librelinkup {region} {cloud.origin}"
+        account = Account(service, username, password, session_file, now_s)
         login = _Login({"email": username, "password": password}, region, patient, app_version)
         self._new_client = partial(_Client, cloud, account, login, now_s)
 
     def __str__(self) -> str:
         return "LibreLinkUp"
+
+    async def patients(self) -> Patients:
+        """It chooses and remembers nobody. Raises GlucastError, also if there is nobody."""
+        return await self._client(None).patients()
 
     def _client(self, cursor: Mapping[str, Any] | None) -> "_Client":
         return self._new_client(cursor)
@@ -116,13 +135,27 @@ class _Client(AccountFollower):
     ) -> None:
         super().__init__(account, f"{account.identity} {login.patient}", cursor, now_s)
         self._cloud, self._login, self._app_version = cloud, login, login.app_version
-        self._graph_asked_s = -math.inf
+        self._graph: asyncio.Task[list[Reading]] | None = None
+        self._graph_asked_s = self._graph_read_s = -math.inf
+        self._graph_retry_s = 0
+        self._throttled: tuple[PollError, float] | None = None
+        """What the graph was told, and when."""
+
+    def stop(self) -> None:
+        if self._graph:
+            self._graph.cancel()
+
+    async def patients(self) -> Patients:
+        _, connections = await self._with_session(self._connections)
+        return self._patients(connections)
 
     async def _log_in(self) -> Session:
         region = self._login.region
         for _ in range(1 + _MOST_HOPS):
             self._cloud.move_to(_HOSTS[region])
-            answer = await self._cloud.ask("/llu/auth/login", self._login.body, self._headers())
+            answer = await self._cloud.ask(
+                "/llu/auth/login", self._login.body, self._headers(), is_refusal=_is_lockout
+            )
             status, data = _at(answer.content, "status"), _at(answer.content, "data")
             token, user_id = _at(data, "authTicket", "token"), _at(data, "user", "id")
             if status == 0 and _at(data, "redirect"):
@@ -151,11 +184,12 @@ class _Client(AccountFollower):
             return LoginRefusedError(
                 f"LibreLinkUp wants {step}", advice, "terms", wait_s=FIRST_WAIT_S
             )
-        if status == 429:
+        if _is_lockout(answer.content):
             lockout_s = _at(data, "data", "lockout")
             wait_s = lockout_s if isinstance(lockout_s, float) and lockout_s > 0 else FIRST_WAIT_S
             advice = "It opens again by itself. Check the password, here and in any other app."
             detail = "LibreLinkUp has locked the account after too many tries"
+            wait_s = max(wait_s, answer.retry_after_s)
             return LoginRefusedError(detail, advice, "locked", wait_s=wait_s)
         if status == 911:
             advice = "If it lasts, name the account's region in `url`, as in librelinkup:eu."
@@ -164,30 +198,58 @@ class _Client(AccountFollower):
         return self._cloud.unreadable(answer.status)
 
     async def _fetch(self, session: Session, known_s: list[int], present_s: float) -> Fetched:
+        self._refuse_if_throttled()
+        listed, connections = await self._connections(session)
+        patient_id = await self._choose(self._patients(connections))
+        current = list(filter(None, [_reading(_at(connections[patient_id], "glucoseMeasurement"))]))
+        times_s = [*known_s, current[0].time_s] if current else []
+        if self._graph is None and self._wants_graph(times_s, present_s):
+            self._graph_asked_s = present_s
+            self._graph = asyncio.create_task(self._read_graph(session, patient_id))
+            await asyncio.wait([self._graph], timeout=_GRACE_S)
+        fillers: list[Reading] = []
+        if self._graph and self._graph.done():  # or else it comes with a later poll
+            fillers, self._graph = self._graph.result(), None
+        return Fetched(current, listed.server_time_s, fillers)
+
+    def _refuse_if_throttled(self) -> None:
+        if self._throttled:
+            failure, told_s = self._throttled
+            if (left_s := failure.wait_s - abs(self._now_s() - told_s)) > 0:
+                raise PollError(failure.detail, failure.advice, wait_s=left_s)
+            self._throttled = None
+
+    async def _connections(self, session: Session) -> tuple[Answer, dict[str, Any]]:
+        """By the patient's id."""
         listed = await self._get(session, "/llu/connections")
         if not isinstance(connections := _at(listed.content, "data"), list):
             raise self._cloud.unreadable(listed.status)
-        patient_id, connection = await self._choose(connections)
-        current = list(filter(None, [_reading(_at(connection, "glucoseMeasurement"))]))
-        graph: list[Reading] = []
-        if self._wants_graph([*known_s, current[0].time_s] if current else [], present_s):
-            self._graph_asked_s = present_s
-            with suppress(PollError, SessionExpiredError):  # the current value must not wait on it
-                answer = await self._get(session, f"/llu/connections/{patient_id}/graph")
-                points = _at(answer.content, "data", "graphData")
-                graph = list(
-                    filter(None, map(_reading, points if isinstance(points, list) else ()))
-                )
-        return Fetched(current, listed.server_time_s, graph)
+        by_id = {i: c for c in connections if _ID.fullmatch(i := str(_at(c, "patientId") or ""))}
+        return listed, by_id
+
+    async def _read_graph(self, session: Session, patient_id: str) -> list[Reading]:
+        """A failure costs no current value, unless the service asks to be left alone."""
+        try:
+            answer = await self._get(session, f"/llu/connections/{patient_id}/graph")
+            if isinstance(points := _at(answer.content, "data", "graphData"), list):
+                self._graph_read_s, self._graph_retry_s = self._graph_asked_s, 0
+                return list(filter(None, map(_reading, points)))
+        except SessionExpiredError:
+            pass  # the next poll logs in
+        except PollError as failure:
+            self._throttled = (failure, self._now_s()) if failure.wait_s else None
+        doubled_s = 2 * self._graph_retry_s or _FIRST_GRAPH_RETRY_S
+        self._graph_retry_s = min(doubled_s, _MAX_GRAPH_RETRY_S)
+        return []
 
     def _wants_graph(self, times_s: list[float], present_s: float) -> bool:
         """The graph ends some 20 minutes ago, so a gap takes more than one look to fill."""
-        if abs(present_s - self._graph_asked_s) < _GRAPH_EVERY_S:
+        if abs(present_s - self._graph_asked_s) < (self._graph_retry_s or _GRAPH_EVERY_S):
             return False
         recent_s = sorted(time_s for time_s in times_s if time_s > present_s - _GRAPH_REACH_S)
         gap_ends_s = [later for earlier, later in pairwise(recent_s) if later - earlier > _GAP_S]
-        is_unfilled = any(end_s > self._graph_asked_s - _GRAPH_LAG_S for end_s in gap_ends_s)
-        return is_unfilled or len(recent_s) < 3 or self._graph_asked_s == -math.inf
+        is_unfilled = any(end_s > self._graph_read_s - _GRAPH_LAG_S for end_s in gap_ends_s)
+        return is_unfilled or len(recent_s) < 3 or self._graph_read_s == -math.inf
 
     async def _get(self, session: Session, target: str) -> Answer:
         token, region = session.get("token", ""), session.get("region", "")
@@ -207,26 +269,29 @@ class _Client(AccountFollower):
         advice = "Upgrade Glucast, or set app_version. Juggluco or xDrip+ can take its place."
         raise PollError("LibreLinkUp no longer accepts this version", advice, "version")
 
-    async def _choose(self, connections: list[Any]) -> tuple[str, Any]:
-        """A sole patient is remembered, so that nobody who is added later takes their place."""
-        by_id = {i: c for c in connections if _ID.fullmatch(i := str(_at(c, "patientId") or ""))}
-        patients = [(patient_id, _name_of(connection)) for patient_id, connection in by_id.items()]
-        if not patients:
+    def _patients(self, connections: Mapping[str, Any]) -> Patients:
+        if not connections:
             advice = "Invite it from the wearer's Libre app, and accept in the LibreLinkUp app."
             raise PollError("this LibreLinkUp account follows nobody", advice, "no_patient")
+        names = {patient_id: _name_of(each) for patient_id, each in connections.items()}
         if (wanted := self._login.patient or self._account.note("patient")) is None:
-            if len(patients) > 1:
-                raise SeveralPatientsError(
-                    "this LibreLinkUp account follows several people", patients
-                )
-            await self._account.remember(patient=(wanted := patients[0][0]))
-        wanted = " ".join(wanted.casefold().split())
-        whole = [i for i, name in patients if wanted in (i.casefold(), name.casefold())]
-        first = [i for i, c in by_id.items() if wanted == str(_at(c, "firstName")).casefold()]
-        if len(matches := whole or first) != 1:
-            how_many = "several people of that name" if matches else "others, but not this person"
-            raise SeveralPatientsError(f"this LibreLinkUp account follows {how_many}", patients)
-        return matches[0], by_id[matches[0]]
+            return Patients(names, None, [])
+        folded = " ".join(wanted.casefold().split())
+        whole = [i for i, name in names.items() if folded in (i.casefold(), name.casefold())]
+        first = [i for i, c in connections.items() if folded == str(_at(c, "firstName")).casefold()]
+        return Patients(names, wanted, whole or first)
+
+    async def _choose(self, patients: Patients) -> str:
+        """A sole patient is remembered, so that nobody who is added later takes their place."""
+        names, wanted, matches = patients
+        if len(candidates := list(names) if wanted is None else matches) != 1:
+            several = "several people" if wanted is None else "several people of that name"
+            whom = several if candidates else "others, but not this person"
+            detail = f"this LibreLinkUp account follows {whom}"
+            raise SeveralPatientsError(detail, list(names.items()))
+        if not self._login.patient:
+            await self._account.remember(patient=candidates[0])
+        return candidates[0]
 
     def _headers(self) -> dict[str, str]:
         return {"product": "llu.android", "version": self._app_version, "Cache-Control": "no-cache"}
@@ -237,6 +302,10 @@ def _at(content: object, *keys: str) -> Any:
     for key in keys:
         content = content.get(key) if isinstance(content, dict) else None
     return content
+
+
+def _is_lockout(content: object) -> bool:
+    return bool(_at(content, "status") == 429)
 
 
 def _name_of(connection: object) -> str:

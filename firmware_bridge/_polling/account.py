@@ -1,30 +1,35 @@
 """Logging in without ever locking someone out of their own account.
 
 The session and the wait after a refusal live in one file, which every program that logs in shares.
+Each login has its own record there, so that trying a wrong one disturbs no other.
 """
 
 import asyncio
+import fcntl
 import hashlib
 import json
 import logging
 import math
 import os
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from .clock import in_words
 from .failures import PollError
 
 _log = logging.getLogger(__name__)
 
-_VERSION = 1
+_VERSION = 2
 FIRST_WAIT_S = 10 * 60.0
 _LONGEST_WAIT_S = 6 * 3600.0
 _UNANSWERED_WAIT_S = 15.0
 _DISK_S = 3.0
+_MAX_RECORDS = 8  # of those that worked, and as many of those that did not
+_MAX_FAILURES, _FAILURES_WITHIN_S = 2, 62.0  # LibreLinkUp locks at three in a minute
 
 Session = dict[str, str]
 
@@ -47,19 +52,28 @@ class _Record:
     tried_s: float = 0.0
     wait_s: float = 0.0
 
+    def has_just_failed(self, now_s: float) -> bool:
+        """A login that was cut short has no cause, and may have counted."""
+        has_failed = self.refusal is not None and self.refusal[2] in ("refused", "")
+        return has_failed and abs(now_s - self.tried_s) < _FAILURES_WITHIN_S
+
 
 class Account:
     def __init__(
         self,
-        identity: str,
+        service: str,
+        username: str,
         password: str,
         file: str | PathLike[str] | None,
         now_s: Callable[[], float],
     ) -> None:
-        self.identity, self._password = identity, password
+        self.identity = f"{service} {''.join(username.casefold().split())}"
+        self._password = password
         self._file, self._now_s = Path(file) if file else None, now_s
         self._record: _Record | None = None
-        self._seen_on_disk: bytes | None = None
+        self._seen_on_disk: _Record | None = None
+        self._others: list[_Record] = []
+        self._digests_by_salt: dict[str, tuple[str, str]] = {}
         self._unused_logins = 0
         self._logged_in_s = -math.inf
 
@@ -85,12 +99,13 @@ class Account:
             await self._write()
 
     def note(self, name: str) -> str | None:
-        """Something about the account that outlives its sessions."""
-        return self._held().notes.get(name)
+        """Something about the account that outlives its sessions and passwords."""
+        same = (each for each in self._others if each.account == self._digests(each.salt)[0])
+        return next((r.notes[name] for r in (self._held(), *same) if name in r.notes), None)
 
     async def remember(self, **notes: str) -> None:
         if not notes.items() <= (record := self._held()).notes.items():
-            record.notes |= notes
+            record.notes = record.notes | notes
             await self._write()
 
     def _held(self) -> _Record:
@@ -102,6 +117,12 @@ class Account:
         record.tried_s = min(record.tried_s, now_s)  # if the clock went back, the wait begins anew
         if record.refusal and (left_s := record.tried_s + record.wait_s - now_s) > 0:
             raise _waiting(record, left_s)
+        # Whatever their names: an email, a username and a phone number may be one account.
+        if sum(each.has_just_failed(now_s) for each in (record, *self._others)) >= _MAX_FAILURES:
+            raise PollError(
+                "two logins have just failed, and a third could lock the account",
+                "This one was not tried. It can be in a minute.",
+            )
 
     async def _log_in(self, record: _Record, log_in: Callable[[], Awaitable[Session]]) -> None:
         # Written first, so that a program that crashes at every refusal still waits.
@@ -114,6 +135,7 @@ class Account:
             record.session = await log_in()
         except LoginRefusedError as refusal:
             record.refusal = [refusal.detail, refusal.advice, refusal.cause or ""]
+            record.tried_s = self._now_s()
             doubled_s = min(FIRST_WAIT_S * 2 ** min(record.refusals, 10), _LONGEST_WAIT_S)
             record.wait_s = min(refusal.wait_s, _LONGEST_WAIT_S) or doubled_s
             record.refusals += not refusal.wait_s
@@ -128,32 +150,48 @@ class Account:
             await self._write()
 
     async def _read(self) -> None:
-        content = None
-        with suppress(OSError, TimeoutError):
+        content = b""
+        with suppress(TimeoutError):
             if self._file:
-                content = await asyncio.wait_for(asyncio.to_thread(self._file.read_bytes), _DISK_S)
-        if self._record is None or (content and content != self._seen_on_disk):
-            self._seen_on_disk = content
-            self._record = await asyncio.to_thread(self._ours, _parse(content))
+                content = await asyncio.wait_for(asyncio.to_thread(_content, self._file), _DISK_S)
+        stored, self._others = await asyncio.to_thread(self._ours_and_others, content)
+        if stored and stored != self._seen_on_disk:
+            self._record, self._seen_on_disk = stored, replace(stored)
+        elif self._record is None:  # a new account or password, which may be tried at once
+            salt = (self._others or [_Record()])[0].salt  # one salt, since each costs a slow hash
+            account, password = await asyncio.to_thread(self._digests, salt)
+            self._record = _Record(account, password, salt)
 
-    def _ours(self, stored: _Record) -> _Record:
-        """Another account starts afresh, and a changed password may be tried at once."""
-        account, password = (_digest(each, stored.salt) for each in (self.identity, self._password))
-        if stored.account != account:
-            return self._record or _Record(account, password, stored.salt)
-        if stored.password != password:
-            # Ours is the newer password, unless we were here first.
-            return self._record or _Record(account, password, stored.salt, notes=stored.notes)
-        return stored
+    def _ours_and_others(self, content: bytes) -> tuple[_Record | None, list[_Record]]:
+        records = _parse(content)
+        ours = next((r for r in records if (r.account, r.password) == self._digests(r.salt)), None)
+        return ours, [record for record in records if record is not ours]
+
+    def _digests(self, salt: str) -> tuple[str, str]:
+        if salt not in self._digests_by_salt:
+            self._digests_by_salt[salt] = (
+                _digest(self.identity, salt),
+                _digest(self._password, salt),
+            )
+        return self._digests_by_salt[salt]
 
     async def _write(self) -> None:
         if self._file:
-            content = json.dumps({"version": _VERSION, **asdict(self._held())}).encode()
+            record = replace(self._held())
             try:
-                await asyncio.wait_for(asyncio.to_thread(_replace, self._file, content), _DISK_S)
-                self._seen_on_disk = content
+                await asyncio.wait_for(asyncio.to_thread(self._store, self._file, record), _DISK_S)
+                self._seen_on_disk = record
             except (OSError, TimeoutError):
                 _log.warning("The login cannot be saved in %s.", self._file.parent)
+
+    def _store(self, file: Path, record: _Record) -> None:
+        """The newest come first. No number of failures pushes out a login that works."""
+        with _locked(file.parent):
+            records = [record, *self._ours_and_others(_content(file))[1]]
+            working = [each for each in records if each.session or each.notes][:_MAX_RECORDS]
+            failed = [each for each in records if not (each.session or each.notes)][:_MAX_RECORDS]
+            logins = [asdict(each) for each in (*working, *failed)]
+            _replace(file, json.dumps({"version": _VERSION, "logins": logins}).encode())
 
 
 def _waiting(record: _Record, left_s: float) -> PollError:
@@ -168,23 +206,49 @@ def _digest(secret: str, salt: str) -> str:
     return hashlib.pbkdf2_hmac("sha256", secret.encode(), salt.encode(), 50_000).hex()
 
 
-def _parse(content: bytes | None) -> _Record:
-    """A damaged file gives a fresh start."""
-    with suppress(ValueError, TypeError, AttributeError, RecursionError):
-        fields = json.loads(content or b"")
-        if fields.pop("version", None) == _VERSION:
-            record = _Record(**fields)
-            texts = (record.salt, *record.notes.values(), *(record.session or {}).values())
-            detail, advice, cause = record.refusal or ("none", "", "")
-            is_sound = all(isinstance(text, str) for text in (*texts, detail, advice, cause))
-            is_in_range = 0 <= record.wait_s <= _LONGEST_WAIT_S and 0 <= record.refusals < 10**6
-            if is_sound and detail and is_in_range and math.isfinite(record.tried_s):
-                return record
-    return _Record()
+def _content(file: Path) -> bytes:
+    with suppress(OSError):
+        return file.read_bytes()
+    return b""
+
+
+def _parse(content: bytes) -> list[_Record]:
+    """What is damaged gets a fresh start."""
+    with suppress(ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        fields = json.loads(content)
+        if (version := fields.pop("version")) in (1, _VERSION):
+            logins = [fields] if version == 1 else fields["logins"]
+            return list(filter(None, map(_sound_record, logins[: 2 * _MAX_RECORDS])))
+    return []
+
+
+def _sound_record(fields: Any) -> _Record | None:
+    with suppress(ValueError, TypeError, AttributeError, OverflowError):
+        record = _Record(**fields)
+        texts = (*record.notes.values(), *(record.session or {}).values())
+        detail, advice, cause = ("none", "", "") if record.refusal is None else record.refusal
+        is_sound = all(isinstance(text, str) for text in (*texts, detail, advice, cause))
+        is_in_range = 0 <= record.wait_s <= _LONGEST_WAIT_S and 0 <= record.refusals < 10**6
+        is_sound = is_sound and isinstance(record.refusal, list | None) and record.salt.isascii()
+        if is_sound and detail and is_in_range and math.isfinite(record.tried_s):
+            return record
+    return None
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Against another program's write between our reading the file and replacing it."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # not every file system has locks
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _replace(file: Path, content: bytes) -> None:
-    file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     unfinished = file.with_name(f"{file.name}.{os.getpid()}")
     descriptor = os.open(unfinished, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW, 0o600)
     try:

@@ -3,9 +3,11 @@
 import ipaddress
 import json
 import re
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from http.client import HTTPException
+from email.utils import mktime_tz, parsedate_tz
+from http.client import HTTPException, HTTPMessage
 from typing import Any, NamedTuple
 from urllib.parse import quote, urlsplit
 
@@ -27,6 +29,8 @@ class Answer(NamedTuple):
     """None unless the body is JSON."""
     server_time_s: float | None
     is_empty: bool
+    retry_after_s: float
+    """0 unless the server names a wait."""
 
 
 class Cloud:
@@ -46,9 +50,17 @@ class Cloud:
             self.origin = Origin("https", host, 443)
 
     async def ask(
-        self, target: str, body: Mapping[str, str] | None, headers: Mapping[str, str] | None = None
+        self,
+        target: str,
+        body: Mapping[str, str] | None,
+        headers: Mapping[str, str] | None = None,
+        *,
+        is_refusal: Callable[[Any], bool] = lambda _content: False,
     ) -> Answer:
-        """With a body it is a POST. Raises PollError for what no service explains in JSON."""
+        """With a body it is a POST. Raises PollError for what no service explains in JSON.
+
+        That includes every request to slow down, unless its JSON `is_refusal` of a login.
+        """
         kinds = {"Accept": "application/json", "Content-Type": "application/json"}
         payload = None if body is None else json.dumps(body).encode()
         request = Request(self.origin, self._prefix + target, kinds | dict(headers or {}), payload)
@@ -66,23 +78,19 @@ class Cloud:
         content = None
         with suppress(ValueError, RecursionError):
             content = json.loads(reply.body.decode("utf-8-sig", "replace"), parse_int=float)
-        is_explained = isinstance(content, dict) and ("Code" in content or "data" in content)
-        if (reply.status in _THROTTLED and not is_explained) or (reply.status, content) == (
-            403,
-            None,
-        ):
-            raise self.throttled(str(reply.headers.get("Retry-After", "")))
+        retry_after_s = _retry_after_s(reply.headers)
+        if _asks_to_slow_down(reply.status, content, retry_after_s) and not is_refusal(content):
+            raise self._throttled(retry_after_s)
         self._throttlings = 0
         if 300 <= reply.status < 400:
             advice = "Glucast sends a password nowhere else. Check the network, and base_url."
             raise PollError(f"{self.name} redirects to another address", advice, "address")
-        return Answer(reply.status, content, server_time_s(reply.headers), not reply.body.strip())
+        is_empty = not reply.body.strip()
+        return Answer(reply.status, content, server_time_s(reply.headers), is_empty, retry_after_s)
 
-    def throttled(self, retry_after: str = "") -> PollError:
+    def _throttled(self, retry_after_s: float) -> PollError:
         self._throttlings += 1
-        wait_s = min(_AFTER_THROTTLING_S * self._throttlings, 5 * _AFTER_THROTTLING_S)
-        if re.fullmatch(r"\d{1,9}", retry_after.strip(), re.ASCII):
-            wait_s = min(max(float(retry_after), 1), _LONGEST_RETRY_AFTER_S)
+        wait_s = retry_after_s or _AFTER_THROTTLING_S * min(self._throttlings, 5)
         advice = "Glucast waits, and then tries again. Other apps on this account count too."
         return PollError(f"{self.name} asks for fewer requests", advice, wait_s=wait_s)
 
@@ -90,6 +98,24 @@ class Cloud:
         if status != 200:
             return PollError(f"{self.name} answers with HTTP {status}", _WAIT)
         return PollError(f"{self.name}'s reply makes no sense", _WAIT)
+
+
+def _asks_to_slow_down(status: int, content: object, retry_after_s: float) -> bool:
+    """LibreLinkUp may say so in the JSON of an HTTP 200, and Cloudflare with a page of HTML."""
+    inner_status = content.get("status") if isinstance(content, dict) else None
+    is_blocked = (status, content) == (403, None) or (status == 503 and retry_after_s > 0)
+    return status in _THROTTLED or inner_status in _THROTTLED or is_blocked
+
+
+def _retry_after_s(headers: HTTPMessage) -> float:
+    """It is a number of seconds, or a date."""
+    text, wait_s = str(headers.get("Retry-After", "")).strip(), None
+    with suppress(ValueError, OverflowError):
+        if re.fullmatch(r"\d{1,9}", text, re.ASCII):
+            wait_s = float(text)
+        elif date := parsedate_tz(text):
+            wait_s = mktime_tz(date) - (server_time_s(headers) or time.time())
+    return 0.0 if wait_s is None else min(max(wait_s, 1), _LONGEST_RETRY_AFTER_S)
 
 
 def _parse_base_url(base_url: str) -> tuple[Origin, str]:

@@ -1,12 +1,15 @@
 """A client for a service with a login: its session, its clock, and each reading only once."""
 
 import hashlib
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from .._events import Delivery, Reading
 from .account import Account, Session
@@ -16,6 +19,8 @@ from .failures import PollError
 _VERSION = 1
 _MOST_TAKEN = 1000
 _SAME_READING_S = 30
+
+_Result = TypeVar("_Result")
 
 
 class SessionExpiredError(Exception):
@@ -30,36 +35,58 @@ class Fetched(NamedTuple):
 
 
 class Taken:
-    """The newest readings that were delivered, by the service's clock and in whole seconds."""
+    """The newest readings that were seen, by the service's clock.
 
-    def __init__(self) -> None:
-        self.mgdl_at: dict[int, float] = {}
+    A time alone does not tell a reading: a phone whose clock was set back dates new ones like old.
+    """
+
+    def __init__(self, seen: Iterable[tuple[int, int]] = ()) -> None:
+        self._counts = Counter(seen)
+        self._last_sole: Reading | None = None
+
+    def seen(self) -> list[tuple[int, int]]:
+        """Whole seconds and mg/dL, oldest first."""
+        return sorted(self._counts.elements())
 
     def times_s(self, until_s: float) -> list[int]:
-        return sorted(time_s for time_s in self.mgdl_at if time_s <= until_s)
+        return sorted({time_s for time_s, _ in self._counts if time_s <= until_s})
 
-    def take(self, readings: Iterable[Reading]) -> list[Reading]:
-        """Those that are new. Of twins from a phone and a watch, a second counts only if lower."""
-        new = []
-        for reading in sorted(readings, key=lambda each: (each.time_s, each.mgdl)):
-            if not any(mgdl <= reading.mgdl for mgdl in self._near(reading, _SAME_READING_S)):
-                self.mgdl_at[round(reading.time_s)] = reading.mgdl
-                new.append(reading)
-        return new
+    def take(self, readings: Sequence[Reading]) -> list[Reading]:
+        """Those of a reply that are new. Twins from a phone and a watch are merged only if they
+        come together, and then a second counts only if it is lower."""
+        new = self._unseen(readings)
+        if len(readings) == 1:  # a current value that has changed is new, whatever it is like
+            if self._last_sole not in (None, readings[0]):
+                new = list(readings)
+            self._last_sole = readings[0]
+        merged: list[Reading] = []
+        for reading in new:
+            twins = (r for r in merged if reading.time_s - r.time_s <= _SAME_READING_S)
+            if all(reading.mgdl < twin.mgdl for twin in twins):
+                merged.append(reading)
+        return merged
 
     def fill(self, fillers: Iterable[Reading], within_s: int) -> list[Reading]:
-        return self.take([each for each in fillers if not self._near(each, within_s)])
+        times_s = self.times_s(math.inf)
+        return self._unseen(
+            each
+            for each in set(fillers)
+            if bisect_left(times_s, each.time_s - within_s)
+            == bisect_right(times_s, each.time_s + within_s)
+        )
 
     def trim(self) -> None:
-        self.mgdl_at = dict(sorted(self.mgdl_at.items())[-_MOST_TAKEN:])
+        self._counts = Counter(self.seen()[-_MOST_TAKEN:])
 
-    def _near(self, reading: Reading, within_s: int) -> list[float]:
-        at_s = round(reading.time_s)
-        return [
-            self.mgdl_at[t]
-            for t in range(at_s - within_s, at_s + within_s + 1)
-            if t in self.mgdl_at
-        ]
+    def _unseen(self, readings: Iterable[Reading]) -> list[Reading]:
+        served: Counter[tuple[int, int]] = Counter()
+        unseen = []
+        for reading in sorted(readings, key=lambda each: (each.time_s, each.mgdl)):
+            served[key := (round(reading.time_s), int(reading.mgdl))] += 1
+            if served[key] > self._counts[key]:
+                unseen.append(reading)
+        self._counts |= served
+        return unseen
 
 
 class AccountFollower(ABC):
@@ -89,7 +116,7 @@ class AccountFollower(ABC):
         """`known_s` are the times of what we have. Raises SessionExpiredError or PollError."""
 
     async def poll(self) -> Delivery | None:
-        fetched = await self._fetch_with_session()
+        fetched = await self._fetch_now()
         new = self._taken.take(fetched.readings)
         new += self._taken.fill(fetched.fillers, self._FILLS_GAPS_OVER_S)
         self._taken.trim()
@@ -104,49 +131,53 @@ class AccountFollower(ABC):
         return Delivery(tuple(readings), cursor=self._cursor(), redated_by_s=float(redated_by_s))
 
     async def peek(self) -> tuple[list[Reading], float]:
-        fetched = await self._fetch_with_session()
+        fetched = await self._fetch_now()
         return [*fetched.readings, *fetched.fillers], self._now_s() - self.skew.seconds
 
     def stop(self) -> None:  # noqa: B027
-        """It does nothing in the background."""
+        """Ends whatever a client does in the background."""
 
     def _dates_for_pace(self, fetched: Fetched, skew_s: int) -> list[float]:
         """A service may give only its current value, so the ones before it are remembered."""
         dates_s = {*self.dates_s, *(reading.time_s + skew_s for reading in fetched.readings)}
         return sorted(dates_s)[-16:] if skew_s == self._delivered_skew_s else []
 
-    async def _fetch_with_session(self) -> Fetched:
+    async def _fetch_now(self) -> Fetched:
+        def fetch(session: Session) -> Awaitable[Fetched]:
+            present_s = self._now_s() - self.skew.seconds
+            return self._fetch(session, self._taken.times_s(present_s + AHEAD_S), present_s)
+
+        fetched = await self._with_session(fetch)
+        times_s = (reading.time_s for reading in fetched.readings)
+        self.skew.update(self._now_s(), fetched.server_time_s, times_s)
+        return fetched
+
+    async def _with_session(self, ask: Callable[[Session], Awaitable[_Result]]) -> _Result:
         """A session that has lapsed gets one new login."""
         for _ in range(2):
             session = await self._account.session(self._log_in)
-            present_s = self._now_s() - self.skew.seconds
             try:
-                fetched = await self._fetch(
-                    session, self._taken.times_s(present_s + AHEAD_S), present_s
-                )
+                result = await ask(session)
             except SessionExpiredError:
                 await self._account.expired()
             else:
                 self._account.worked()
-                times_s = (reading.time_s for reading in fetched.readings)
-                self.skew.update(self._now_s(), fetched.server_time_s, times_s)
-                return fetched
+                return result
         raise PollError("the service drops each new session", "Glucast keeps trying.")
 
     def _cursor(self) -> dict[str, Any]:
-        times_s = sorted(self._taken.mgdl_at)
+        seen = self._taken.seen()
+        times_s = [time_s for time_s, _ in seen]
         return {
             "version": _VERSION,
             "account": self._fingerprint,
             "skew_s": self.skew.seconds,
             "steps_s": [later - earlier for earlier, later in pairwise([0, *times_s])],
-            "mgdl": [int(self._taken.mgdl_at[time_s]) for time_s in times_s],
+            "mgdl": [mgdl for _, mgdl in seen],
         }
 
     def _resume(self, cursor: Mapping[str, Any]) -> None:
         numbers = (cursor["skew_s"], *cursor["steps_s"], *cursor["mgdl"])
         if all(type(number) is int and abs(number) <= LATEST_TIME_S for number in numbers):
-            self._taken.mgdl_at = dict(
-                zip(accumulate(cursor["steps_s"]), cursor["mgdl"], strict=True)
-            )
+            self._taken = Taken(zip(accumulate(cursor["steps_s"]), cursor["mgdl"], strict=True))
             self.skew = Skew(cursor["skew_s"])

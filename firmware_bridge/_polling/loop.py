@@ -89,7 +89,10 @@ class PolledSource(ABC):
 
     async def _newest(self, client: Client) -> tuple[Reading, float]:
         """And its age."""
-        readings, present_s = await client.peek()
+        try:
+            readings, present_s = await client.peek()
+        finally:
+            client.stop()
         if not readings:
             raise GlucastError(f"{self} answers, but has no readings. {_ADVICE}")
         timely = [reading for reading in readings if reading.time_s <= present_s + AHEAD_S]

@@ -14,7 +14,11 @@ from .clock import AHEAD_S
 STEADY_S = 60.0
 """The pace when nothing better is known, and while readings are missing."""
 
-_LONGEST_WAIT_S = 150.0  # a second sensor, or a rewritten reading, keeps to no timetable
+_LONGEST_WAIT_S = 65.0
+"""A second sensor, or a rewritten reading, keeps to no timetable. It is a little over a minute, so
+that a one-minute sensor's drift costs no extra poll."""
+
+_MAX_LEARNING_GAP_S = 300.0
 _SAME_READING_S = 30
 _STEPS_S = (60, 120, 180, 300, 900)
 _DELAYS_KEPT = 36
@@ -47,7 +51,7 @@ class Pace:
         twins_s = [date_s for date_s in dates_s if dates_s[-1] - date_s <= _SAME_READING_S]
         known_s, self._newest_s = self._newest_s, min(twins_s, default=None)
         self._step_s = _step_of(dates_s)
-        if before_s is None or known_s is None or not 0 < asked_s - before_s < 2 * _LONGEST_WAIT_S:
+        if before_s is None or known_s is None or not 0 < asked_s - before_s < _MAX_LEARNING_GAP_S:
             return
         if twins_s and twins_s[0] > known_s + _SAME_READING_S:
             self._learn(before_s - twins_s[0], asked_s - twins_s[0])
@@ -63,12 +67,11 @@ class Pace:
         upcoming_s = [wait_s for wait_s in waits_s if wait_s > self._shortest_gap_s / 2]
         if upcoming_s:
             wait_s = upcoming_s[0]
-            wait_s /= math.ceil(wait_s / min(_LONGEST_WAIT_S, 1.2 * step_s))
         else:
             likeliest_s = offsets_s[len(offsets_s) // 2]
             wait_s = (likeliest_s - since_due_s - STEADY_S / 2) % step_s + STEADY_S / 2
             wait_s = wait_s if wait_s <= 1.5 * STEADY_S else STEADY_S
-        return max(wait_s, self._shortest_gap_s)
+        return max(wait_s / math.ceil(wait_s / _LONGEST_WAIT_S), self._shortest_gap_s)
 
     def _learn(self, missed_s: float, found_s: float) -> None:
         """It came between two polls, at these delays."""

@@ -19,10 +19,10 @@ class Service:
         self.mock, self.clock, self.file = mock, clock, folder / "state" / "anna.session.json"
         self.waits_s = []
 
-    def source(self, password=PASSWORD, **options):
+    def source(self, password=PASSWORD, username=USERNAME, **options):
         kind = DexcomShare if isinstance(self.mock, followers.DexcomShare) else LibreLinkUp
         options = {"session_file": self.file, "now_s": self.clock.device_s, **options}
-        return kind(USERNAME, password, base_url=self.mock.url, **options)
+        return kind(username, password, base_url=self.mock.url, **options)
 
     @asynccontextmanager
     async def following(self, **options):

@@ -9,6 +9,7 @@ from firmware_bridge._polling import cloud
 from firmware_bridge.dexcom import DexcomShare
 from firmware_bridge.librelinkup import LibreLinkUp
 from tests.firmware_bridge.nightscout.rig import HOUR_S, START_S, fill
+from tests.support import followers
 from tests.support.followers import PASSWORD, USERNAME
 from tests.support.sites import MockSite, http_reply
 
@@ -79,6 +80,70 @@ async def test_a_changed_password_is_tried_at_once_and_a_clock_set_back_shortens
     assert (await service.source().latest()).mgdl == 110
 
 
+async def refusal(source):
+    with pytest.raises(GlucastError) as raised:
+        await source.check()
+    return str(raised.value)
+
+
+async def test_a_wrong_password_is_not_tried_again_by_another_spelling_or_after_another(service):
+    for username in (USERNAME, USERNAME.upper(), f" {USERNAME.title()}"):
+        assert "refuses the" in await refusal(service.source("wrong", username))
+    assert service.mock.logins == 1
+    for password in ("also wrong", "wrong", "also wrong"):
+        service.clock.true_s += 90
+        await refusal(service.source(password))
+    assert service.mock.logins == 2
+
+
+async def test_a_third_failure_within_a_minute_is_held_back(service):
+    fill(service.mock, HOUR_S)
+    await refusal(service.source("wrong"))
+    await refusal(service.source("wrong", "+15550100"))
+    service.clock.true_s += 59
+    assert "a third could lock" in await refusal(service.source("wrong again"))
+    assert (service.mock.logins, service.mock.locked) == (2, False)
+    service.clock.true_s += 5
+    assert (await service.source().latest()).mgdl == 110
+
+
+async def test_failed_trials_leave_the_session_that_works(dexcom):
+    fill(dexcom.mock, HOUR_S)
+    await dexcom.source().check()
+    for trial in range(10):
+        dexcom.clock.true_s, dexcom.mock.failures = START_S + 70 * trial, 0
+        await refusal(dexcom.source(f"wrong {trial}", "ana@example.org" if trial else USERNAME))
+    await dexcom.source().check()
+    assert len(dexcom.mock.issued) == 1
+
+
+async def test_a_session_file_with_one_login_at_its_top_still_opens(dexcom):
+    fill(dexcom.mock, HOUR_S)
+    await dexcom.source().check()
+    (login,) = json.loads(dexcom.file.read_text())["logins"]
+    dexcom.file.write_text(json.dumps({"version": 1, **login}))
+    await dexcom.source().check()
+    assert dexcom.mock.logins == 1
+
+
+@pytest.mark.parametrize(("later_s", "mgdl"), [(10, 60), (10, 55), (0, 60), (0, 55)])
+async def test_a_low_dated_like_an_old_reading_comes_once(service, later_s, mgdl):
+    """As after the phone's clock was set back."""
+    mock = service.mock
+    mock.add_reading(START_S - 600, 55)
+    async with service.following() as watch:
+        mock.add_reading(START_S, 110)
+        await watch.polls()
+        if isinstance(mock, followers.LibreLinkUp):  # it serves the last upload
+            mock.entries.clear()
+        mock.add_reading(START_S - 600 + later_s, mgdl)
+        await watch.polls(3)
+    assert watch.readings[2:] == [Reading(START_S - 600 + later_s, mgdl)]
+    async with service.following(cursor=watch.cursor) as after:
+        await after.polls()
+    assert after.readings == []
+
+
 async def test_a_lockout_is_waited_out(service):
     fill(service.mock, HOUR_S)
     service.mock.locked = True
@@ -91,8 +156,12 @@ async def test_a_lockout_is_waited_out(service):
         await watch.until(lambda: watch.readings)
 
 
+NOON, TEN_PAST = "Thu, 28 May 2026 12:00:00 GMT", "Thu, 28 May 2026 12:10:00 GMT"
 BAD_REPLIES = {
     "429": ("fewer requests", http_reply(b"<html>", 429, {"Retry-After": 120}), 120),
+    "429 in JSON": ("fewer", http_reply(b'{"data": [], "Code": ""}', 429, {"Retry-After": 99}), 99),
+    "429 until": ("fewer", http_reply(b"", 429, {"Date": NOON, "Retry-After": TEN_PAST}), 600),
+    "503": ("fewer requests", http_reply(b"", 503, {"Retry-After": 120}), 120),
     "blocked": ("fewer requests", http_reply(b"<html>Cloudflare", 403), 60),
     "empty": ("", http_reply(b""), 8),
     "oversized": ("too large", http_reply(b"[" + b"0," * 2**20 + b"0]"), 8),
@@ -160,7 +229,9 @@ async def test_a_damaged_session_file_costs_one_login(service, damage):
     fill(service.mock, HOUR_S)
     await service.source().check()
     if isinstance(damage, dict):
-        damage = json.dumps(json.loads(service.file.read_text()) | damage).encode()
+        stored = json.loads(service.file.read_text())
+        stored["logins"][0] |= damage
+        damage = json.dumps(stored).encode()
     service.file.write_bytes(damage)
     await service.source().check()
     assert service.mock.logins == 2

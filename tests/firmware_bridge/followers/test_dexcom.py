@@ -56,6 +56,38 @@ async def test_a_backfill_behind_the_newest_reading_is_found(dexcom):
     assert watch.readings[-1] == Reading(START_S - 2 * HOUR_S, 90)
 
 
+async def test_a_low_from_a_phone_whose_clock_went_hours_back_is_found(dexcom):
+    dexcom.mock.add_reading(START_S, 100)
+    async with dexcom.following() as watch:
+        dexcom.clock.true_s += 600
+        dexcom.mock.add_reading(START_S - 5 * HOUR_S, 55)
+        await watch.polls()
+    assert watch.readings[-1] == Reading(START_S - 5 * HOUR_S, 55)
+
+
+async def test_share_that_is_turned_off_is_named_once_a_reading_is_overdue(dexcom):
+    fill(dexcom.mock, HOUR_S)
+    async with dexcom.following() as watch:
+        dexcom.mock.entries.clear()
+        await watch.polls()
+        assert watch.statuses[-1].connected
+        dexcom.clock.true_s += 8 * 60
+        await watch.polls()
+        assert "turn on Share" in watch.statuses[-1].problems["no_readings"]
+        dexcom.mock.add_reading(dexcom.clock.true_s, 100)
+        await watch.polls()
+    assert watch.statuses[-1].problems == {}
+
+
+async def test_a_lockout_costs_ten_minutes_each_time(dexcom):
+    dexcom.mock.locked = True
+    for tries in (1, 2, 3):
+        with pytest.raises(GlucastError, match="waits 10 minutes"):
+            await dexcom.source().check()
+        assert len(dexcom.mock.requests) == tries
+        dexcom.clock.true_s += 600
+
+
 async def test_share_that_is_off_and_a_wrong_region_say_what_to_do(dexcom):
     with pytest.raises(GlucastError, match="turn on Share and invite"):
         await dexcom.source().check()

@@ -1,9 +1,11 @@
+import threading
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.core import parse_time
-from firmware_bridge import GlucastError, Reading
+from firmware_bridge import GlucastError, Reading, librelinkup
 from firmware_bridge._polling.cloud import Cloud
 from firmware_bridge.librelinkup import SeveralPatientsError, _reading
 from tests.firmware_bridge.nightscout.rig import HOUR_S, START_S, fill
@@ -49,6 +51,62 @@ async def test_a_graph_that_fails_holds_up_no_low(libre):
         assert watch.readings == [Reading(START_S, 50)]
 
 
+def on_graph(mock, reply):
+    mock.intercept = lambda request: reply() if request.path.endswith("/graph") else None
+
+
+@pytest.mark.parametrize("reply", [http_reply(status=500), http_reply(b'{"status": 4}'), b""])
+async def test_a_graph_that_fails_at_the_start_is_asked_for_again(libre, reply):
+    fill(libre.mock, 2 * HOUR_S)
+    on_graph(libre.mock, lambda: reply)
+    async with libre.following() as watch:
+        for minute in range(1, 6):
+            libre.mock.add_reading(START_S + 60 * minute, 100)
+            libre.clock.true_s += 60
+            await watch.polls()
+        on_graph(libre.mock, lambda: None)
+        libre.clock.true_s += 240
+        await watch.polls()
+    assert watch.times_s[0] < START_S - HOUR_S
+
+
+async def test_a_graph_that_hangs_holds_up_no_low_and_comes_later(libre, monkeypatch):
+    monkeypatch.setattr(librelinkup, "_GRACE_S", 0.01)
+    libre.mock.add_reading(START_S - HOUR_S, 110)
+    libre.mock.add_reading(START_S, 50)
+    released = threading.Event()
+    on_graph(libre.mock, lambda: None if released.wait(60) else b"")
+    async with libre.following() as watch:
+        libre.mock.add_reading(START_S + 60, 45)
+        await watch.polls()
+        released.set()
+        assert [reading.mgdl for reading in watch.readings] == [50, 45]
+        await watch.polls(5)
+        assert sum(request.path.endswith("/graph") for request in libre.mock.requests) == 1
+        await watch.until(lambda: len(watch.readings) == 3)
+
+
+@pytest.mark.parametrize(("status", "body"), [(429, b'{"data": {}}'), (200, b'{"status": 429}')])
+async def test_a_graph_that_asks_for_fewer_requests_is_obeyed_after_the_low(libre, status, body):
+    libre.mock.add_reading(START_S, 50)
+    on_graph(libre.mock, lambda: http_reply(body, status, {"Retry-After": 120}))
+    async with libre.following() as watch:
+        libre.clock.true_s += 119
+        await watch.polls(3)
+        assert (watch.readings, len(libre.mock.requests)) == ([Reading(START_S, 50)], 3)
+        assert "fewer requests" in watch.statuses[-1].detail
+        on_graph(libre.mock, lambda: None)
+        libre.clock.true_s += 1
+        await watch.until(lambda: watch.statuses[-1].connected)
+
+
+async def test_a_lockout_that_comes_as_http_429_is_still_a_lockout(libre):
+    body = b'{"status": 429, "data": {"data": {"lockout": 300}}}'
+    libre.mock.intercept = lambda request: http_reply(body, 429, {"Retry-After": 900})
+    with pytest.raises(GlucastError, match=r"locked the account.*waits 15 minutes"):
+        await libre.source().check()
+
+
 async def test_it_never_picks_among_several_patients(libre):
     libre.mock.add_reading(START_S, 62)
     libre.mock.patients = [libre.mock.BEN, libre.mock.ANNA]
@@ -72,6 +130,16 @@ async def test_a_sole_patient_is_remembered_and_nobody_takes_their_place(libre):
     libre.mock.patients = []
     with pytest.raises(GlucastError, match="accept in the LibreLinkUp app"):
         await libre.source().latest()
+
+
+async def test_a_remembered_patient_outlives_a_typing_slip_and_a_new_password(libre):
+    libre.mock.add_reading(START_S, 62)
+    await libre.source().latest()
+    with pytest.raises(GlucastError, match="refuses the"):
+        await libre.source(username="ana@example.org").latest()
+    libre.mock.patients, libre.mock.password = [libre.mock.BEN], "new"
+    with pytest.raises(SeveralPatientsError, match="not this person"):
+        await libre.source("new").latest()
 
 
 @pytest.mark.parametrize(("step", "words"), [("tou", "terms of use"), ("pp", "privacy policy")])
