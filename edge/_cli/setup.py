@@ -24,7 +24,7 @@ _ANSWERS = {
         ("username", "NAME", "of the Dexcom or LibreLinkUp account"),
         ("patient", "ID", "if the LibreLinkUp account follows several people"),
         ("source-base-url", "URL", "a proxy or test server in the maker's place"),
-        ("check", None, "fetch a reading (default: yes)"),
+        ("check", None, "fetch a reading, and try the broker (default: yes)"),
     ),
     "units and limits": (
         ("units", "U", "mg/dL or mmol/L"),

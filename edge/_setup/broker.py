@@ -1,10 +1,15 @@
 """The broker: Mosquitto on this machine, set up by us, or one that is there already."""
 
+import asyncio
+import time
+from dataclasses import dataclass
+
 from firmware_bridge import GlucastError
 
 from .._bedside.config import is_near
 from .._daemon import systemd
 from .._mqtt.broker import Broker
+from .._mqtt.connection import BrokerError, RefusedError, connect
 from .._mqtt.home_assistant import HomeAssistant
 from .dialogue import Dialogue, say
 from .draft import Draft
@@ -15,10 +20,56 @@ from .passwords import new_password
 from .preview import holds_secret
 
 _DEFAULT_URL = "mqtt://localhost:1883"
+_START_S = 3.0
 
 
-def ask_broker(dialogue: Dialogue, draft: Draft, machine: Machine | None) -> list[File]:
-    """Gives Mosquitto's files, if it is ours to set up."""
+@dataclass(frozen=True)
+class OwnBroker:
+    """Mosquitto, as setup is to leave it."""
+
+    files: list[File]
+    on_network: bool
+
+
+def ask_broker(dialogue: Dialogue, draft: Draft, machine: Machine | None) -> OwnBroker | None:
+    """Someone else's broker is tried now, and our own once it has started."""
+    while (own := _ask(dialogue, draft, machine)) is None and dialogue.is_checking:
+        broker = draft.load()[0].broker
+        try:
+            asyncio.run(_log_in(broker))
+        except BrokerError as error:
+            problem = f"{error} No alarm can ring without it."
+            way_round = "To keep these answers untried, give --no-check."
+            choices = {
+                "change": "Change my answers",
+                "keep": "Keep them, though they do not work now",
+            }
+            if dialogue.after_failure(problem, way_round, choices) == "keep":
+                break
+        else:
+            say(f"The broker at {broker} accepts Glucast.")
+            break
+    return own
+
+
+def try_started_broker(broker: Broker) -> None:
+    """Raises BrokerError. Where systemd does not wait for Mosquitto, it may need a moment."""
+    end_s = time.monotonic() + _START_S
+    while True:
+        try:
+            return asyncio.run(_log_in(broker))
+        except BrokerError as error:
+            if isinstance(error, RefusedError) or time.monotonic() >= end_s:
+                raise
+        time.sleep(0.2)
+
+
+async def _log_in(broker: Broker) -> None:
+    async with connect(broker):
+        pass
+
+
+def _ask(dialogue: Dialogue, draft: Draft, machine: Machine | None) -> OwnBroker | None:
     if has_url := dialogue.has("broker"):
         if holds_secret(url := dialogue.text("broker", "", check=Broker.from_url)):
             raise GlucastError("--broker must hold no login. Use GLUCAST_BROKER_PASSWORD.")
@@ -39,11 +90,12 @@ def ask_broker(dialogue: Dialogue, draft: Draft, machine: Machine | None) -> lis
         draft.set("broker.password", password)
     elif dialogue.has("broker_password"):
         raise GlucastError("GLUCAST_BROKER_PASSWORD needs --broker-username.")
-    return []
+    return None
 
 
 def _is_ours(dialogue: Dialogue, draft: Draft, mosquitto: Mosquitto) -> bool:
-    broker, obstacle = draft.load()[0].broker, mosquitto.obstacle()
+    broker = draft.load()[0].broker
+    obstacle = mosquitto.obstacle(broker)
     if broker.tls or not is_near(broker.host):
         obstacle = f"The broker at {broker} is not plain Mosquitto on this machine."
     if obstacle is None:
@@ -55,7 +107,7 @@ def _is_ours(dialogue: Dialogue, draft: Draft, mosquitto: Mosquitto) -> bool:
     return False
 
 
-def _set_up(dialogue: Dialogue, draft: Draft, mosquitto: Mosquitto) -> list[File]:
+def _set_up(dialogue: Dialogue, draft: Draft, mosquitto: Mosquitto) -> OwnBroker:
     present = draft.load()[0].broker
     username = dialogue.take("broker_username", present.username or systemd.USER)
     if ":" in username or not username.isprintable() or username != username.strip():
@@ -72,4 +124,5 @@ def _set_up(dialogue: Dialogue, draft: Draft, mosquitto: Mosquitto) -> list[File
     config = draft.load()[0]
     prefix = (config.home_assistant or HomeAssistant).prefix
     family = dialogue.peek("family_password")
-    return mosquitto.files(config.broker, prefix, family, on_network=bool(on_network))
+    files = mosquitto.files(config.broker, prefix, family, on_network=bool(on_network))
+    return OwnBroker(files, bool(on_network))

@@ -40,6 +40,11 @@ class Dialogue:
         self._given = {name: value for name, value in given.items() if value is not None}
         self.is_attended = is_attended
         self.is_muted = not self.take("ring", True)
+        self.is_checking = self.take("check", True)
+
+    def assume(self, answers: Mapping[str, Any]) -> None:
+        """As if they were given, unless others are."""
+        self._given = {**answers, **self._given}
 
     def has(self, *names: str) -> bool:
         return any(name in self._given for name in names)

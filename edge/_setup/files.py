@@ -25,6 +25,7 @@ class File:
     details: Sequence[str] = ()
     """What changes in it, fit to show."""
     mode: int = 0o600
+    """At most: a file that is more private stays so."""
     owner: str | None = None
 
     @property
@@ -35,7 +36,12 @@ class File:
         if not self.path.exists() or self.path.read_bytes() != self.content:
             return False
         status, ids = self.path.stat(), ids_of(self.owner)
-        return status.st_mode & 0o777 == self.mode and (ids is None or ids[0] == status.st_uid)
+        return status.st_mode & 0o777 == self.kept_mode() and (not ids or ids[0] == status.st_uid)
+
+    def kept_mode(self) -> int:
+        """Its owner, who may be a new one, can always read it."""
+        present = self.path.stat().st_mode if self.path.exists() else self.mode
+        return self.mode & (present | 0o400)
 
 
 def text_in(path: Path) -> str:
@@ -104,7 +110,7 @@ def _stage(file: File, target: Path, content: bytes, undo: ExitStack) -> Path:
             os.fchown(descriptor, *ids)
         elif os.geteuid() == 0 and target.exists():
             os.fchown(descriptor, target.stat().st_uid, target.stat().st_gid)
-        os.fchmod(descriptor, file.mode)
+        os.fchmod(descriptor, file.kept_mode())
         os.fsync(descriptor)
     return Path(name)
 

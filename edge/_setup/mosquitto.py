@@ -2,8 +2,10 @@
 
 import shutil
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from .._bedside.config import is_near
 from .._daemon import systemd
 from .._mqtt.broker import Broker
 from .files import File, text_in
@@ -15,6 +17,31 @@ FAMILY_PASSWORD = systemd.CONFIG.with_name("family-password")
 _FOLDER = Path("/etc/mosquitto")
 _USER = "mosquitto"
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_DEFAULT_PORT = "1883"
+
+
+@dataclass
+class _Listener:
+    port: str
+    address: str = ""
+    """Empty for every address."""
+    options: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_on_network(self) -> bool:
+        return not is_near(self.address) and self.options.get("bind_interface") != "lo"
+
+    @property
+    def is_plain(self) -> bool:
+        is_encrypted = "certfile" in self.options or "psk_hint" in self.options
+        return self.options.get("protocol", "mqtt") == "mqtt" and not is_encrypted
+
+    def answers_at(self, host: str) -> bool:
+        """`host` is a name of this machine's loopback."""
+        if self.options.get("bind_interface", "lo") != "lo":
+            return False
+        is_alias = "localhost" in (host, self.address) and {host, self.address} <= {*_LOOPBACK}
+        return is_alias or self.address in ("", host, "::" if ":" in host else "0.0.0.0")
 
 
 def is_installed() -> bool:
@@ -30,7 +57,7 @@ class Mosquitto:
         self._others = [each for path in (main, *others) for each in _settings(text_in(path))]
         self._ours = _settings(text_in(self._own))
 
-    def obstacle(self) -> str | None:
+    def obstacle(self, broker: Broker) -> str | None:
         """Why it is better left alone."""
         if not (self._machine.is_scratch or is_installed()):
             return "Mosquitto is not installed. To get it: sudo apt-get install mosquitto"
@@ -41,13 +68,17 @@ class Mosquitto:
                     f"Mosquitto is set up with `{key}`, and passwords might shut out its other "
                     "users. Add Glucast to it as docs/by-hand.md says."
                 )
+        if any(not each.is_plain for each in self._answering(broker)):
+            return (
+                f"Mosquitto uses port {broker.port} for TLS or WebSockets. Give --broker with "
+                "another port, or add Glucast to it as docs/by-hand.md says."
+            )
         return None
 
     def is_on_network(self, port: int) -> bool | None:
         """None if it has no listener on that port."""
-        for words in _listeners([*self._others, *self._ours], port):
-            return len(words) == 1 or words[1] not in _LOOPBACK
-        return None
+        listeners = _listeners([*self._others, *self._ours], port)
+        return any(each.is_on_network for each in listeners) if listeners else None
 
     def has_foreign_listener(self, port: int) -> bool:
         return bool(_listeners(self._others, port))
@@ -61,8 +92,12 @@ class Mosquitto:
         return [
             *self._passwords(passwords, user, broker.password or "", family_password),
             self._acl(acl, user, prefix, list(users_in(text_in(passwords)))),
-            self._configuration(broker.port, passwords, acl, on_network),
+            self._configuration(broker, passwords, acl, on_network),
         ]
+
+    def _answering(self, broker: Broker) -> list[_Listener]:
+        listeners = _listeners([*self._others, *self._ours], broker.port)
+        return [each for each in listeners if each.answers_at(broker.host)]
 
     def _value(self, key: str) -> str | None:
         return dict([*self._others, *self._ours]).get(key)
@@ -113,19 +148,24 @@ class Mosquitto:
         details = list(filter(None, added)) if old or len(wanted) > 2 else []
         return File(path, _appended(old, added), "what each user may do", details, owner=_USER)
 
-    def _configuration(self, port: int, passwords: Path, acl: Path, on_network: bool) -> File:
-        old, added = text_in(self._own), []
-        listener = f"listener {port}" if on_network else f"listener {port} 127.0.0.1"
+    def _configuration(self, broker: Broker, passwords: Path, acl: Path, on_network: bool) -> File:
+        old, added, port = text_in(self._own), [], broker.port
+        local = f"listener {port} {'127.0.0.1' if broker.host == 'localhost' else broker.host}"
+        listener = f"listener {port}" if on_network else local
         if self.is_on_network(port) is None:
             added.append(listener)
         elif self.is_on_network(port) != on_network:
             lines = old.split("\n")  # in place, since the lines after a listener belong to it
             old = "\n".join(listener if _listeners(_settings(e), port) else e for e in lines)
+        elif not self._answering(broker):  # it listens at another address only
+            added.append(listener := local)
         wanted = {"password_file": passwords, "acl_file": acl, "max_packet_size": 100_000}
         added += [f"{key} {value}" for key, value in wanted.items() if self._value(key) is None]
         is_moved = self.is_on_network(port) != on_network
         reach = "open to the home network" if on_network else "for this machine only"
         details = [f"port {port}, {reach}, with passwords"] * is_moved
+        if local in added and not is_moved:
+            details.append(f"port {port} for this machine too, where Glucast needs it")
         details += [line for line in added if old and line != listener]
         return File(self._own, _appended(old, added), "the broker's settings", details, 0o644)
 
@@ -135,9 +175,22 @@ def _settings(text: str) -> list[tuple[str, str]]:
     return [(words[0], words[1].strip()) for words in lines if len(words) == 2]
 
 
-def _listeners(settings: Sequence[tuple[str, str]], port: int) -> list[list[str]]:
-    found = (value.split() for key, value in settings if key in ("listener", "port"))
-    return [words for words in found if words[0] == str(port)]
+def _listeners(settings: Sequence[tuple[str, str]], port: int) -> list[_Listener]:
+    """A setting belongs to the listener before it. `port` and `bind_address` make one too."""
+    default = current = _Listener(_DEFAULT_PORT)
+    listeners = []
+    for key, value in settings:
+        if key == "listener":
+            number, address = [*value.split(), ""][:2]
+            listeners.append(current := _Listener(number, address))
+        elif key == "port":
+            default.port = value
+        elif key == "bind_address":
+            default.address = value
+        else:
+            current.options[key] = value
+    listeners += [default] * any(key in ("port", "bind_address") for key, _ in settings)
+    return [each for each in listeners if each.port == str(port)]
 
 
 def _appended(text: str, lines: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """All that setup will do to the machine, and the doing of it."""
 
+import json
 import shlex
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,14 +9,19 @@ from pathlib import Path
 from firmware_bridge import GlucastError
 
 from .._daemon import systemd
+from .._mqtt.broker import Broker
+from .broker import OwnBroker, try_started_broker
 from .dialogue import show
 from .draft import Draft
-from .files import File, put_back, write_all
+from .files import File, put_back, text_in, write_all
 from .machine import Command, Machine, run
 from .preview import changed_settings
 from .services import BEDSIDE, DAEMON, installed_units, shortcut_commands, unit_file, user_commands
+from .state import renamed_session
 
 _RESTART_BROKER = ("systemctl", "restart", "mosquitto")
+_UNFINISHED = systemd.CONFIG.with_name("setup-unfinished")
+_DO_NOT_RELY = "The files are written, but do not rely on Glucast yet."
 
 
 @dataclass
@@ -29,6 +34,9 @@ class Plan:
     units: list[str] = field(default_factory=list)
     """Those that will be running."""
     is_scratch: bool = False
+    broker_to_try: Broker | None = None
+    unfinished: File | None = None
+    """It stands until the last command has worked, since the other files do not show that."""
 
     @property
     def commands(self) -> list[Command]:
@@ -51,26 +59,56 @@ class Plan:
     def write(self) -> dict[Path, Path | None]:
         for command in () if self.is_scratch else self.first:
             run(command)
-        return write_all([*self.files, *self.broker_files])
+        notes = [self.unfinished] if self.unfinished else []
+        copies = write_all([*notes, *self.files, *self.broker_files])
+        if self.unfinished and (copy := copies.pop(self.unfinished.path)):
+            copy.unlink()
+        return copies
 
     def start(self, copies: dict[Path, Path | None]) -> None:
         for command in () if self.is_scratch else self.last:
             try:
                 run(command)
             except GlucastError as error:
-                advice = "The files are written, but do not rely on Glucast yet."
-                log = "journalctl -e -u 'glucast*' -u mosquitto"
+                advice = _DO_NOT_RELY
                 if command == _RESTART_BROKER:  # the house may depend on it for more than us
                     for file in self.broker_files:
                         put_back(file.path, copies[file.path])
                     with suppress(GlucastError):
                         run(command)
                     advice = "Mosquitto's files are back as they were. Do not rely on Glucast yet."
-                raise GlucastError(f"{error}\n{advice} See `{log}`, and run setup again.") from None
+                raise _failure(error, advice) from None
+        if self.broker_to_try:
+            try:
+                try_started_broker(self.broker_to_try)
+            except GlucastError as error:
+                raise _failure(error, _DO_NOT_RELY) from None
+        if self.unfinished:
+            self.unfinished.path.unlink()
+
+
+def _failure(error: GlucastError, advice: str) -> GlucastError:
+    log = "journalctl -e -u 'glucast*' -u mosquitto"
+    return GlucastError(f"{error}\n{advice} See `{log}`, and run setup again.")
+
+
+def unfinished_answers(machine: Machine | None) -> dict[str, bool] | None:
+    """None unless the last run did not finish. Else what it was told about Mosquitto."""
+    if machine is None or not (path := machine.path(_UNFINISHED)).exists():
+        return None
+    with suppress(ValueError, TypeError, LookupError):
+        stored = json.loads(text_in(path))
+        return {name: stored[name] is True for name in ("mosquitto", "broker_on_network")}
+    return {}
 
 
 def make_plan(
-    draft: Draft, machine: Machine | None, broker_files: Sequence[File], services: bool | None
+    draft: Draft,
+    machine: Machine | None,
+    own_broker: OwnBroker | None,
+    services: bool | None,
+    *,
+    is_checking: bool,
 ) -> Plan:
     """`services` is None if nobody was asked: those that are there are only restarted."""
     config = draft.load()[0]
@@ -80,10 +118,10 @@ def make_plan(
     owner = systemd.USER if is_the_services else None
     file = File(draft.path, draft.text(), purpose, changes, owner=owner)
     plan = Plan(is_scratch=bool(machine and machine.is_scratch))
-    plan.broker_files = [each for each in broker_files if not each.is_in_place()]
     if machine is None:
-        plan.files = [] if file.is_in_place() else [file]
+        plan.files = [] if file.is_in_place() else [file, *renamed_session(draft, machine)]
         return plan
+    is_resumed = unfinished_answers(machine) is not None
     wanted = [DAEMON] * (config.source is not None) + [BEDSIDE] * config.has_bedside
     installed = installed_units(machine)
     # A speaker that is added to a running daemon would never ring without its own service.
@@ -93,16 +131,21 @@ def make_plan(
     needs_owner = not plan.is_scratch and any(each[0] == "useradd" for each in plan.first)
     plan.files = [file] if needs_owner or not file.is_in_place() else []
     plan.files += [f for f in (unit_file(machine, unit) for unit in new) if not f.is_in_place()]
-    if broker_files:
+    plan.files += renamed_session(draft, machine)
+    if own_broker:
+        plan.broker_files = [each for each in own_broker.files if not each.is_in_place()]
+        is_stale = plan.broker_files or is_resumed
         plan.last.append(["systemctl", "enable", "mosquitto"])
-        plan.last.append(
-            _RESTART_BROKER if plan.broker_files else ["systemctl", "start", "mosquitto"]
-        )
-    if new:
-        plan.last += [["systemctl", "daemon-reload"], ["systemctl", "enable", *new]]
+        plan.last.append(_RESTART_BROKER if is_stale else ["systemctl", "start", "mosquitto"])
+        plan.broker_to_try = config.broker if is_checking and not plan.is_scratch else None
     plan.units = [] if services is False else list(dict.fromkeys([*installed, *new]))
-    if plan.units and (plan.files or new):
+    if to_enable := plan.units if is_resumed else new:
+        plan.last += [["systemctl", "daemon-reload"], ["systemctl", "enable", *to_enable]]
+    if plan.units and (plan.files or to_enable):
         plan.last.append(["systemctl", "restart", *plan.units])
-    if new:
+    if to_enable:
         plan.last += shortcut_commands(machine)
+    if plan.last and not plan.is_scratch:
+        answers = own_broker and {"mosquitto": True, "broker_on_network": own_broker.on_network}
+        plan.unfinished = File(machine.path(_UNFINISHED), json.dumps(answers or {}), "")
     return plan

@@ -2,20 +2,20 @@
 
 import asyncio
 import time
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from edge.core import Unit
 from firmware_bridge import GlucastError, Reading
-from firmware_bridge.librelinkup import SeveralPatientsError
+from firmware_bridge.librelinkup import LibreLinkUp, Patients
 
 from .._daemon.sources import SourceConfig
-from .._storage.folder import session_path
 from .dialogue import Dialogue, say, show
 from .draft import Draft
 from .machine import Machine
 from .preview import holds_secret
-from .state import borrowed, state_folder
+from .state import borrowed, session_file
 
 _APPS = {
     "dexcom": "Dexcom, with Dexcom's own app",
@@ -40,22 +40,29 @@ _OF_ONE_SOURCE = (
     *("api_secret", "token", "ca_file"),
 )
 _FRESH_MIN = 15
+_INVITE = "Invite this account from the wearer's Libre app, and accept in the LibreLinkUp app."
+
+
+class _WrongPersonError(GlucastError):
+    """Such answers cannot be kept: they would work, and give someone else's readings."""
 
 
 def ask_sensor(dialogue: Dialogue, draft: Draft, machine: Machine | None) -> None:
-    is_checked = dialogue.take("check", True)
-    folder, name = state_folder(draft, machine), draft.load()[0].topics.name
+    session = session_file(draft, machine)
     while True:
+        is_named = dialogue.has("patient")
         _ask(dialogue, draft)
         choices = {"change": "Change my answers"}
         try:
             source = draft.load()[0].source
             choices["keep"] = "Keep them, though they do not work now"
-            if source and is_checked:
-                with borrowed(folder, machine):
-                    _check(dialogue, draft, source, session_path(folder, name))
+            if source and dialogue.is_checking:
+                with borrowed(session.parent, machine):
+                    _check(dialogue, draft, source, session, is_named=is_named)
             return
         except GlucastError as error:
+            if isinstance(error, _WrongPersonError):
+                del choices["keep"]
             way_round = "To keep these answers untried, give --no-check." * ("keep" in choices)
             problem = str(error).replace(" Glucast keeps trying.", "")  # only the daemon does
             if dialogue.after_failure(problem, way_round, choices) == "keep":
@@ -115,18 +122,19 @@ def _ask_login(dialogue: Dialogue, draft: Draft, app: str) -> None:
     old = draft.get("source.username")
     words = "Username, email or +phone number" if app == "dexcom" else "Email"
     username = dialogue.text("username", words, old)
-    if username != old:
+    if old is None or username.casefold() != old.casefold():
         draft.set("source.patient", None)
     draft.set("source.username", username)
     password = dialogue.secret("source_password", "Password", draft.get("source.password"))
     draft.set("source.password", password)
     if patient := dialogue.take("patient"):
         draft.set("source.patient", patient)
-    elif draft.get("source.patient") and not dialogue.confirm("", "Follow the same person?", True):
-        draft.set("source.patient", None)
 
 
-def _check(dialogue: Dialogue, draft: Draft, source: SourceConfig, session: Path) -> None:
+def _check(
+    dialogue: Dialogue, draft: Draft, source: SourceConfig, session: Path, *, is_named: bool
+) -> None:
+    """`is_named` if a flag has just said whom to follow."""
     if address := source.ble_address:
         from firmware_bridge.ble import check_radio
 
@@ -136,32 +144,49 @@ def _check(dialogue: Dialogue, draft: Draft, source: SourceConfig, session: Path
         say("The sensor is paired. Its readings come once Glucast has started.")
         return
     say("Fetching the newest reading ...")
-    try:
-        reading = asyncio.run(source.poller(session_file=session).latest())
-    except SeveralPatientsError as error:
-        if draft.get("source.patient"):
-            raise
-        draft.set("source.patient", _choose_patient(dialogue, dict(error.patients)))
-        _check(dialogue, draft, draft.load()[0].source or source, session)
-    else:
-        _show_reading(reading, draft.get("units"))
+    whose = ""
+    if isinstance(poller := source.poller(session), LibreLinkUp):
+        patients = asyncio.run(poller.patients())
+        patient = _choose_patient(dialogue, patients, source.patient, is_named=is_named)
+        draft.set("source.patient", patient)
+        poller = replace(source, patient=patient).poller(session)
+        whose = f" for {patients.names[patient] or patient}"
+    _show_reading(asyncio.run(poller.latest()), draft.get("units"), whose)
 
 
-def _choose_patient(dialogue: Dialogue, names: dict[str, str]) -> str:
+def _choose_patient(
+    dialogue: Dialogue, patients: Patients, configured: str | None, *, is_named: bool
+) -> str:
+    """Someone who is merely remembered was never chosen by anyone, and is no default."""
+    names, wanted, matches = patients
+    present = matches[0] if configured and len(matches) == 1 else None
+    if present and (is_named or not dialogue.is_attended):
+        return present
+    if is_missing := wanted is not None and not matches:
+        say(f"This account does not follow {wanted}.")
     if not dialogue.is_attended:
+        if len(names) == 1 and not is_missing:
+            return next(iter(names))
         show("\n".join(f"  {patient}  {name}" for patient, name in names.items()))
-        raise GlucastError("This account follows several people. Give --patient, with an id above.")
-    # The first line is nobody, so that a hasty Enter picks no one.
+        raise GlucastError("Whose readings? Give --patient, with an id above.")
+    if len(names) == 1:
+        ((patient, name),) = names.items()
+        question = f"This account follows {name or patient}. Is that the wearer?"
+        if not dialogue.confirm("", question, not is_missing):
+            raise _WrongPersonError(_INVITE)
+        return patient
+    # The first line is nobody, so that a hasty Enter picks no one new.
     choices = {"": "(choose with the arrows)"} | {p: f"{n} ({p[:8]})" for p, n in names.items()}
-    while not (patient := dialogue.choose("", "Whose readings?", choices)):
+    while not (patient := dialogue.choose("", "Whose readings?", choices, present)):
         pass
     return patient
 
 
-def _show_reading(reading: Reading, units: str | None) -> None:
+def _show_reading(reading: Reading, units: str | None, whose: str) -> None:
     shown = dict.fromkeys(u.reading(reading.mgdl) for u in ([Unit.parse(units)] if units else Unit))
     age_min = round((time.time() - reading.time_s) / 60)
-    say(f"It works: {' or '.join(shown)}, {max(age_min, 0)} min ago. Your app should agree.")
+    value = " or ".join(shown)
+    say(f"It works: {value}{whose}, {max(age_min, 0)} min ago. Your app should agree.")
     if age_min > _FRESH_MIN:
         say("That is old. Check that the wearer's phone has readings, and is online.")
 

@@ -6,15 +6,32 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from .._daemon import systemd
-from .._storage.folder import default_state_dir
+from .._mqtt.topics import DEFAULT_NAME
+from .._storage.folder import default_state_dir, session_path
 from .draft import Draft
-from .files import uninterrupted
+from .files import File, text_in, uninterrupted
 from .machine import Machine, ids_of
 
 
 def state_folder(draft: Draft, machine: Machine | None) -> Path:
     folder = draft.load()[0].state_dir
     return machine.path(folder or systemd.STATE_DIR) if machine else folder or default_state_dir()
+
+
+def session_file(draft: Draft, machine: Machine | None) -> Path:
+    """The running daemon's, which has the old name until setup is done."""
+    settings = draft.values() if draft.is_new else draft.before
+    return session_path(state_folder(draft, machine), settings.get("name", DEFAULT_NAME))
+
+
+def renamed_session(draft: Draft, machine: Machine | None) -> list[File]:
+    """The session, the waits and the remembered patient go along to a new name."""
+    old = session_file(draft, machine)
+    new = session_path(old.parent, draft.get("name", DEFAULT_NAME))
+    if new == old or not old.exists():
+        return []
+    owner = systemd.USER if machine else None
+    return [File(new, text_in(old), "the sensor's login, under the new name", owner=owner)]
 
 
 @contextmanager

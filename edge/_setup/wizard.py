@@ -1,6 +1,7 @@
 """The order of things: questions, the preview, consent, writing, and the last screen."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,14 +12,14 @@ from .._bedside.page.address import PageAddress
 from .._bedside.wiring import page_address
 from .._daemon import systemd
 from . import farewell
-from .broker import ask_broker
+from .broker import OwnBroker, ask_broker
 from .dialogue import Dialogue, StoppedError, heading, say, show
 from .draft import Draft
-from .files import File, uninterrupted
+from .files import uninterrupted
 from .machine import Machine
 from .person import ask_limits, ask_name
 from .phones import GIVEN, ask_page, ask_phones
-from .plan import Plan, make_plan
+from .plan import Plan, make_plan, unfinished_answers
 from .sensor import ask_sensor
 from .services import installed_units
 from .speaker import ask_speaker
@@ -46,7 +47,7 @@ class Wizard:
 
     def __init__(self, dialogue: Dialogue, path: Path, machine: Machine | None) -> None:
         self._dialogue, self._draft, self._machine = dialogue, Draft(path), machine
-        self._broker_files: list[File] = []
+        self._own_broker: OwnBroker | None = None
         self._services: bool | None = None
         self.has_written = False
 
@@ -54,6 +55,9 @@ class Wizard:
         dialogue, draft = self._dialogue, self._draft
         if dialogue.is_attended:
             say(_WELCOME)
+        if (answers := unfinished_answers(self._machine)) is not None:
+            say("The last setup did not finish, so this one takes it up again.")
+            dialogue.assume(answers)
         if self._machine and not draft.get("state_dir"):  # so that `doctor` shares the login
             draft.set("state_dir", str(self._machine.path(systemd.STATE_DIR)))
         for part in self._parts():
@@ -92,7 +96,7 @@ class Wizard:
         part.ask()
 
     def _ask_broker(self) -> None:
-        self._broker_files = ask_broker(self._dialogue, self._draft, self._machine)
+        self._own_broker = ask_broker(self._dialogue, self._draft, self._machine)
 
     def _ask_services(self) -> None:
         question = "Start Glucast now, and whenever this machine starts?"
@@ -119,7 +123,13 @@ class Wizard:
                 dialogue.after_failure(problem, way_round, {"change": "Go back and add one"})
                 self._menu()
                 continue
-            plan = make_plan(draft, self._machine, self._broker_files, self._services)
+            plan = make_plan(
+                draft,
+                self._machine,
+                self._own_broker,
+                self._services,
+                is_checking=dialogue.is_checking,
+            )
             if not (plan.files or plan.broker_files or plan.commands):
                 say("Everything is already as you asked.")
                 return None
@@ -141,13 +151,14 @@ class Wizard:
         with uninterrupted():
             copies = plan.write()
             self.has_written = True
-            show("\nWritten.")
-            for copy in filter(None, copies.values()):
-                show(f"The old file is kept as {copy}")
             with borrowed(folder, self._machine):  # before the bedside can make another secret
                 page = page_address(replace(bedside, state_dir=folder))
-            if plan.last and not plan.is_scratch:
-                say("Starting ...")
+            with suppress(OSError):  # a terminal that has gone must not stop the services' start
+                show("\nWritten.")
+                for copy in filter(None, copies.values()):
+                    show(f"The old file is kept as {copy}")
+                if plan.last and not plan.is_scratch:
+                    say("Starting ...")
             plan.start(copies)
         return page
 
@@ -164,7 +175,7 @@ class Wizard:
                 show(farewell.command_line(path, word))
         if not page.is_loopback:
             farewell.show_page(page, path, as_service=is_running)
-        if self._machine and self._broker_files:
+        if self._machine and self._own_broker:
             farewell.show_home_assistant(self._machine, config.broker)
         if is_running:
             farewell.offer_test_alarm(self._dialogue, path)

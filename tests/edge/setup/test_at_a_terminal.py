@@ -198,3 +198,22 @@ def test_a_second_run_changes_the_speaker_and_the_patient_and_shows_the_qr_code(
     assert after == before
     secret = (house.root / "var/lib/glucast/bedside.secret").read_text()
     assert f"?token={secret}" in person.screen.getvalue()
+
+
+def test_it_names_a_sole_patient_takes_no_for_an_answer_and_asks_among_several(house, setup):
+    with LibreLinkUp() as libre:
+        libre.add_reading(time.time(), 99)
+        setup(
+            *house.answers(), "--no-ring", "--source=librelinkup:", "--source-base-url", libre.url
+        )
+        with at_setup("--root", house.root, "--source=librelinkup:") as person:
+            person.answers("Email")
+            person.answers("Password")
+            person.answers("follows Anna Berg. Is that the wearer?", "n")
+            person.sees("Invite this account")
+            libre.patients = [libre.ANNA, libre.BEN]
+            for question in ("What now?", "Which sensor and app?", "Email", "Password"):
+                person.answers(question)
+            person.answers("Whose readings?", DOWN)
+            person.sees("200 mg/dL for Ben Berg")
+    assert [w for w in ("99 mg/dL", "Keep them") if w in person.screen.getvalue()] == []

@@ -1,5 +1,6 @@
 """Users, services and a Mosquitto that is in use, with stand-ins for the system's programs."""
 
+import errno
 import os
 import pwd
 from contextlib import ExitStack
@@ -8,9 +9,9 @@ from types import SimpleNamespace
 import pytest
 
 from edge._daemon import systemd
-from edge._setup import machine
+from edge._setup import dialogue, machine
 from edge._setup.passwords import with_password
-from tests.support.brokers import Listener
+from tests.support.brokers import Listener, LocalBroker
 
 from .conftest import needs_mosquitto
 from .test_at_a_terminal import start_mosquitto
@@ -19,8 +20,9 @@ SERVICE_UID = 4242
 
 
 @pytest.fixture
-def for_real(house, glucast, monkeypatch):
+def for_real(house, glucast, monkeypatch, broker):
     """As under sudo, but the root is a folder. Gives the status, words and commands."""
+    house.port = broker.port  # as if the stand-in for systemctl had started it
     log, may_chown = house.folder / "commands", os.geteuid() == 0
     made = house.folder / "user-made"
     house.stand_in("useradd", f'echo useradd "$@" >> "{log}"; touch "{made}"')
@@ -105,6 +107,86 @@ def test_a_mosquitto_that_will_not_restart_gets_its_files_back(house, for_real):
     assert (status, "Job failed" in said, "is running" in said) == (1, True, False)
     left = {path.name: text for path, text in house.files().items() if "mosquitto" in path.parts}
     assert left == {"passwords": b"lamp:x\n"}
+
+
+@pytest.mark.parametrize("failing", ["restart mosquitto", "daemon-reload", "restart glucast"])
+def test_a_run_that_did_not_finish_is_taken_up_again(house, for_real, failing):
+    working = (systemctl := house.folder / "bin/systemctl").read_text()
+    house.stand_in("systemctl", f'case "$*" in "{failing}"*) exit 1;; esac')
+    assert [for_real(*house.answers())[0], for_real("--yes")[0]] == [1, 1]
+    systemctl.write_text(working)
+    status, said, commands = for_real("--yes")
+    assert (status, "Glucast is running." in said) == (0, True)
+    assert commands[1:5] == [
+        "systemctl restart mosquitto",
+        "systemctl daemon-reload",
+        "systemctl enable glucast.service glucast-bedside.service",
+        "systemctl restart glucast.service glucast-bedside.service",
+    ]
+    assert f"{house.port} 127.0.0.1\n" in (house.mosquitto / "conf.d/glucast.conf").read_text()
+    assert "already as you asked" in for_real("--yes")[1]
+    assert list(house.config.parent.glob("setup-*")) == []
+
+
+def test_a_terminal_that_goes_after_the_yes_stops_nothing(house, for_real, monkeypatch):
+    def print_until_written(*_, **__):
+        if house.config.exists():
+            raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(dialogue, "print", print_until_written, raising=False)
+    commands = for_real(*house.answers())[2]
+    assert "systemctl restart glucast.service glucast-bedside.service" in commands
+
+
+def test_its_own_broker_is_tried_once_it_has_started(house, for_real, broker, monkeypatch):
+    monkeypatch.setattr("edge._setup.broker._START_S", 0)
+    broker.stop()
+    status, said, _ = for_real(*house.answers())
+    assert (status, "Cannot reach the broker" in said, "is running" in said) == (1, True, False)
+
+
+@needs_mosquitto
+def test_a_broker_that_is_there_already_is_tried_before_anything_is_written(house, setup):
+    with LocalBroker(house.folder / "closed", "allow_anonymous false") as closed:
+        answers = (*house.answers(), "--no-mosquitto", "--broker", closed.url, "--no-ring")
+        status, said = setup(*answers)
+        assert (status, "not authorized" in said, house.files()) == (1, True, {})
+        assert setup(*answers, "--no-check")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("theirs", "needs_loopback"),
+    [
+        ("listener {} 192.0.2.7", True),
+        ("listener {} ::1", True),
+        ("listener {}\nbind_interface eth0", True),
+        ("bind_address 192.0.2.7\nport {}", True),
+        ("listener {} 0.0.0.0", False),
+        ("listener {}\nlistener 1\nbind_interface eth0", False),
+    ],
+)
+def test_a_mosquitto_that_listens_elsewhere_gets_loopback(house, setup, theirs, needs_loopback):
+    house.write(house.mosquitto / "conf.d/a.conf", theirs.format(house.port))
+    for _ in range(2):
+        assert setup(*house.answers(), "--no-ring", "--no-check")[0] == 0
+    lines = (house.mosquitto / "conf.d/glucast.conf").read_text().splitlines()
+    listeners = [line for line in lines if line.startswith("listener")]
+    assert listeners == [f"listener {house.port} 127.0.0.1"] * needs_loopback
+
+
+def test_a_port_that_is_not_plain_mqtt_is_named(house, setup):
+    house.write(house.mosquitto / "conf.d/a.conf", f"listener {house.port}\nprotocol websockets")
+    status, said = setup(*house.answers(), "--no-ring", "--no-check")
+    assert (status, "TLS or WebSockets" in said) == (1, True)
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o640])
+def test_no_file_or_copy_becomes_more_readable(house, setup, mode):
+    house.write(own := house.mosquitto / "conf.d/glucast.conf", "# a bridge's password\n")
+    own.chmod(mode)
+    for _ in range(2):
+        assert setup(*house.answers(), "--no-ring", "--no-check")[0] == 0
+    assert [path.stat().st_mode & 0o777 for path in own.parent.iterdir()] == [mode, mode]
 
 
 def test_without_sudo_it_says_so(glucast, monkeypatch):

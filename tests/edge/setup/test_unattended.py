@@ -1,9 +1,11 @@
 """Flags for every answer, and running again."""
 
+import asyncio
 import errno
 import os
 import subprocess
 import sys
+import time
 import tomllib
 from pathlib import Path
 
@@ -116,6 +118,45 @@ def test_it_never_picks_a_patient(house, setup):
     assert house.settings()["source"]["patient"] == libre.BEN[0]
 
 
+@pytest.fixture
+def libre(house):
+    with LibreLinkUp() as libre:
+        libre.add_reading(time.time(), 99)
+        source = ("--source=librelinkup:", f"--source-base-url={libre.url}")
+        libre.answers = (*house.answers(), *source, "--no-ring")
+        yield libre
+
+
+def test_a_sole_patient_is_named_and_written_and_never_replaced_unasked(house, setup, libre):
+    status, said = setup(*libre.answers)
+    assert (status, "99 mg/dL or 5.5 mmol/L for Anna Berg" in said) == (0, True)
+    assert house.settings()["source"]["patient"] == libre.ANNA[0]
+    libre.patients = [libre.BEN]
+    status, said = setup(*libre.answers)
+    assert (status, "--patient" in said, "200" in said.split()) == (1, True, False)
+
+
+def test_nobody_is_remembered_from_a_run_that_was_not_agreed_to(house, setup, libre):
+    assert setup(*(word for word in libre.answers if word != "--yes"))[0] == 1
+    assert libre.ANNA[0] not in (house.root / "var/lib/glucast/anna.session.json").read_text()
+    libre.patients = [libre.ANNA, libre.BEN]
+    status, said = setup(*libre.answers)
+    assert (status, "--patient" in said) == (1, True)
+
+
+def test_the_daemons_login_outlives_a_failed_trial_and_a_new_name(house, setup, libre):
+    def daemon_reads():
+        config = load_config(house.config, {})
+        return asyncio.run(config.source.poller(config.session_file).latest()).mgdl
+
+    assert setup(*libre.answers, "--no-check")[0] == 0
+    assert daemon_reads() == 99
+    libre.patients = [libre.BEN, libre.ANNA]
+    assert setup("--username=ana@example.org", "--yes")[0] == 1
+    assert setup("--name=ann", "--yes")[0] == 0
+    assert (daemon_reads(), len(libre.issued)) == (99, 1)
+
+
 def test_the_same_answers_again_change_no_file(house, setup):
     setup(*house.answers(), "--no-ring")
     before = house.files()
@@ -171,7 +212,8 @@ def test_a_new_source_does_not_get_the_old_login(house, setup, monkeypatch):
     assert (status, token in said, PASSWORD in said) == (0, False, False)
 
 
-def test_a_configuration_alone(house, glucast):
+def test_a_configuration_alone(house, glucast, broker):
+    house.port = broker.port
     path = house.folder / "mine.toml"
     answers = [word for word in house.answers() if word not in ("--mosquitto", "--services")]
     assert glucast("setup", "--config", path, *answers, "--no-ring")[0] == 0
