@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
-from edge.core import Series
+from edge.core import Sensitivity, Series
+from edge.core._alerts.expected import HIGH_POLICIES, LOW_POLICIES
 from train.metrics import _simple_baselines as simple
 from train.metrics._errors import point_errors
-from train.metrics._events import Events, event_scores
+from train.metrics._events import Events, event_scores, plain_alarm
 from train.metrics._intervals import Resampling, estimate
+from train.metrics._matched import best_at_false_rate, sweep
 from train.metrics._timeline import Timeline
 
 
@@ -38,6 +40,26 @@ def test_a_warning_counts_from_60_to_5_minutes_before(slot, lead_min, false):
 def test_nothing_is_judged_across_a_gap():
     events = lows([90] * 20 + [np.nan] * 20 + [60] * 4 + [90] * 20)
     assert events.tally(np.array([18]))[[0, 4]].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(("side", "policies"), [("low", LOW_POLICIES), ("high", HIGH_POLICIES)])
+def test_a_baseline_repeats_as_the_product_does(side, policies):
+    repeats_min = 5 * np.diff(plain_alarm(np.arange(100), side))
+    assert set(repeats_min) == {policies[Sensitivity.STANDARD].repeat_min}
+
+
+def test_a_baseline_gets_its_best_horizon_for_each_figure():
+    events = lows(([90] * 96 + [60] * 4) * 2)
+    origins, curves = events.timeline.origins, np.full((len(events.timeline.origins), 12), 200.0)
+    curves[np.isin(origins, events.onsets - 1), 1] = 60  # +10 sees both lows, late
+    curves[origins == events.onsets[0] - 8, 5] = 60  # +30 sees one, early
+    assert best_at_false_rate(sweep([events], [curves], "low", 70)[0], 0) == {
+        "warned": 1,
+        "warned_15_min_ahead": 0.5,
+        "mean_lead_min": 5,
+        "notice_min": 15,
+        "false_per_day": 0,
+    }
 
 
 def test_point_errors_on_a_worked_example():

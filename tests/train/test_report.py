@@ -21,6 +21,7 @@ from train._report.warning_scores import WarningScore, limit_alarm
 from train._report.wording import percent
 from train.metrics._events import Events
 from train.metrics._outcome import Outcome
+from train.metrics._simple_baselines import SIMPLE
 from train.metrics._timeline import Timeline
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -83,7 +84,7 @@ def test_each_setting_warns_as_a_true_replay_does(eventful, findings, model, set
 def test_the_figures_are_those_of_evaluate(eventful, findings):
     scoring = pytest.importorskip("train._evaluation.scoring")
     outcomes = {"model": [findings.rehearsal.outcome]}
-    scores = scoring.score([eventful], outcomes, [], [], Settings(), print)
+    scores = scoring.score([eventful], outcomes, SIMPLE, [], Settings(), print)
     theirs = {name: figure["value"] for name, figure in scores["bundles"]["model"].items()}
     score = findings.by_setting[Sensitivity.STANDARD]
     ours = findings.errors | {
@@ -93,6 +94,9 @@ def test_the_figures_are_those_of_evaluate(eventful, findings):
         "low_false_per_day": score.false_per_day,
     }
     assert ours == pytest.approx({name: theirs[name] for name in ours}, abs=1e-4)
+    for name in ("warned", "warned_15_min_ahead"):
+        best = max(row[f"low_{name}"]["value"] for row in scores["baselines"].values())
+        assert findings.simple_forecast[name] == pytest.approx(best, abs=1e-4)
 
 
 def test_the_model_runs_no_more_often_than_in_one_replay(model):
@@ -111,6 +115,7 @@ def test_the_page_leads_with_the_answer_and_has_every_part(findings):
         f"would have warned of {score.warned} of your {len(score.leads_min)} lows",
         "too few lows to tell much",
         *(f"Glucast, {setting}" for setting in Sensitivity),
+        "Best simple forecast",
         "Plain alarm at 70 mg/dL",
         "Plain alarm at 80 mg/dL",
         "A low is 15 minutes or more under 70 mg/dL",

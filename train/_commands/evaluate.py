@@ -17,6 +17,7 @@ from firmware_bridge import GlucastError
 
 from .._evaluation import baselines
 from .._evaluation.scoring import replay_outcomes, score
+from .._evaluation.sensors import RECORDED, SENSORS, is_five_minute
 from .._evaluation.tables import as_text
 from ..datasets import OWN_DATA, Person, with_role
 from ..metrics._errors import FEWEST_PAIRS
@@ -39,6 +40,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="simple leaves out ARIMA and the trees, which are slow",
     )
     parser.add_argument("--glucose-only", action="store_true", help="ignore insulin and meals")
+    parser.add_argument(
+        "--sensor",
+        choices=SENSORS,
+        default="recorded",
+        help="simulate another sensor from five-minute readings, and score it against those",
+    )
     parser.add_argument("--json", action="store_true", help="print JSON in place of the tables")
     parser.add_argument("--out", metavar="FILE", type=Path, help="also write the JSON here")
     add_alert_arguments(parser, limits_in="in mg/dL, or as --units says")
@@ -50,17 +57,23 @@ def run(arguments: Namespace) -> None:
         check_destination(arguments.out, *arguments.data, *(b.path for b in bundles.values()))
     settings = alert_settings(arguments, Unit.parse(arguments.units or "mg/dL"))
     loaded = everyone(arguments)
-    people = _scorable(chosen(loaded, arguments.people))
+    people, sensor = _scorable(chosen(loaded, arguments.people)), SENSORS[arguments.sensor]
+    if sensor is not RECORDED:
+        people = _on_five_minute_sensors(people)
     keys = [person.key for person in people]
     pasts = [p.past.glucose_only() if arguments.glucose_only else p.past for p in people]
-    outcomes = {}
+    outcomes, as_recorded, in_mgdl = {}, {}, replace(settings, unit=Unit.MGDL)
     for name, bundle in bundles.items():
         _warn_of_flattery(name, bundle.manifest["training"], people)
         say(f"replaying {name}")
-        outcomes[name] = replay_outcomes(name, pasts, replace(settings, unit=Unit.MGDL))
+        outcomes[name] = replay_outcomes(name, pasts, in_mgdl, sensor)
+        if sensor is not RECORDED:
+            say(f"replaying {name} on the recorded readings, to compare")
+            as_recorded[name] = replay_outcomes(name, pasts, in_mgdl)
     others = [p for p in with_role(loaded, "train") if p.key not in keys and p.dataset != OWN_DATA]
     names = baselines.ALL if arguments.baselines == "all" else baselines.SIMPLE
-    scores = score(pasts, outcomes, names, [person.past for person in others], settings, say)
+    training = [person.past for person in others]
+    scores = score(pasts, outcomes, names, training, settings, say, sensor, as_recorded)
     if not any(key.startswith("rmse") for key in next(iter(scores["bundles"].values()))):
         raise GlucastError(_TOO_LITTLE)
     evaluation = {
@@ -72,7 +85,9 @@ def run(arguments: Namespace) -> None:
             "setting": settings.low_soon,
             "low_mgdl": settings.low_mgdl,
             "high_mgdl": settings.high_mgdl,
+            "sensor": arguments.sensor,
         },
+        "tflite_bytes": {name: len(bundle.tflite) for name, bundle in bundles.items()},
         **scores,
     }
     text = json.dumps(evaluation, indent=1, allow_nan=False)
@@ -91,6 +106,18 @@ def _scorable(people: list[Person]) -> list[Person]:
             say(f"Left out {person.name}. {_TOO_LITTLE}")
     if not kept:
         raise GlucastError(_TOO_LITTLE)
+    return kept
+
+
+def _on_five_minute_sensors(people: list[Person]) -> list[Person]:
+    kept, need = [], "--sensor needs a reading every five minutes."
+    for person in people:
+        if is_five_minute(person.past.glucose_mgdl):
+            kept.append(person)
+        elif len(people) > 1:
+            say(f"Left out {person.name}: {need}")
+    if not kept:
+        raise GlucastError(need)
     return kept
 
 

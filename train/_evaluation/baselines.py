@@ -11,7 +11,7 @@ from edge.core import HORIZON_STEPS, Floats
 from ..metrics import _simple_baselines as simple
 from ..metrics._timeline import Timeline
 
-SIMPLE = ("last-value", "straight-line", "nightscout-ar2", "ar")
+SIMPLE = simple.SIMPLE
 ALL = (*SIMPLE, "arima", "random-forest", "lightgbm")
 
 _QUARTER_STEPS = [2, 5, 8, 11]
@@ -31,9 +31,7 @@ def baseline_curves(
         return _tree_curves(TREES[name], scored, training)
     if name == "arima":
         return [_arima(timeline) for timeline in scored]
-    examples = [(timeline.history(), timeline.truth) for timeline in scored]
-    baseline = simple.fit_autoregression(examples) if name == "ar" else _FIXED[name]
-    return [baseline(history) for history, _ in examples]
+    return simple.simple_curves(name, scored)
 
 
 def _arima(timeline: Timeline) -> Floats:
@@ -120,9 +118,4 @@ def fit_trees(model: Any, examples: Sequence[tuple[Floats, Floats]]) -> simple.B
     return forecast
 
 
-_FIXED = {
-    "last-value": simple.last_value,
-    "straight-line": simple.straight_line,
-    "nightscout-ar2": simple.nightscout_ar2,
-}
 TREES = {"random-forest": random_forest, "lightgbm": lightgbm}

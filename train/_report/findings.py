@@ -15,7 +15,7 @@ from ..metrics._simple_baselines import last_value
 from ..metrics._timeline import Slots, Timeline
 from .period import Period
 from .rehearsal import Rehearsal
-from .warning_scores import WarningScore, limit_alarm
+from .warning_scores import WarningScore, best_simple_forecast, limit_alarm
 
 _HIGHER_ALARM_BY_MGDL = 10
 
@@ -58,6 +58,12 @@ class Findings:
             setting: WarningScore.of(self.lows, warnings)
             for setting, warnings in self.rehearsal.low_warnings.items()
         }
+
+    @cached_property
+    def simple_forecast(self) -> dict[str, float]:
+        """At the chosen setting's false warnings a day."""
+        false_per_day = self.by_setting[self.chosen_setting].false_per_day
+        return best_simple_forecast(self.lows, self.settings.low_mgdl, false_per_day)
 
     @cached_property
     def by_alarm_level_mgdl(self) -> dict[float, WarningScore]:

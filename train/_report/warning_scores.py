@@ -1,4 +1,4 @@
-"""How well Glucast, or a plain limit alarm, would have warned of the lows."""
+"""How well Glucast, a simple forecast or a plain limit alarm would have warned of the lows."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,6 +8,8 @@ import numpy as np
 from edge.core import Floats
 
 from ..metrics._events import Events, event_scores, plain_alarm
+from ..metrics._matched import best_at_false_rate, sweep
+from ..metrics._simple_baselines import SIMPLE, simple_curves
 from ..metrics._timeline import Slots
 
 
@@ -35,6 +37,14 @@ class WarningScore:
             lows.false_warnings(warnings),
             float(scores["false_per_day"]),
         )
+
+
+def best_simple_forecast(lows: Events, limit_mgdl: float, false_per_day: float) -> dict[str, float]:
+    """The best of the simple baselines of `glucast evaluate`, figure by figure, at that rate."""
+    swept = [
+        sweep([lows], simple_curves(name, [lows.timeline]), "low", limit_mgdl)[0] for name in SIMPLE
+    ]
+    return best_at_false_rate(np.concatenate(swept), false_per_day)
 
 
 def limit_alarm(lows: Events, level_mgdl: float) -> Slots:

@@ -26,6 +26,10 @@ class Resampling:
     def sums(self, by_person: Floats) -> Floats:
         return np.tensordot(self._counts, by_person, 1)
 
+    def pair_sums(self, by_pair_of_people: Floats) -> Floats:
+        sums: Floats = (self.sums(by_pair_of_people) * self._counts).sum(1)
+        return sums
+
     def means(self, by_person: Floats) -> Floats:
         """People with NaN are left out."""
         return ratio(self.sums(np.nan_to_num(by_person)), self.sums(np.isfinite(by_person) * 1.0))

@@ -6,9 +6,25 @@ import numpy as np
 
 from edge.core import HORIZON_STEPS, Floats
 
+from ._timeline import Timeline
+
 Baseline = Callable[[Floats], Floats]
 
+SIMPLE = ("last-value", "straight-line", "nightscout-ar2", "ar")
+
 _STEPS = np.arange(1, HORIZON_STEPS + 1)
+
+
+def simple_curves(name: str, people: Sequence[Timeline]) -> list[Floats]:
+    """A curve for each person's every origin. AR is fitted on these same people."""
+    fixed = {
+        "last-value": last_value,
+        "straight-line": straight_line,
+        "nightscout-ar2": nightscout_ar2,
+    }
+    examples = [(timeline.history(), timeline.truth) for timeline in people]
+    baseline = fit_autoregression(examples) if name == "ar" else fixed[name]
+    return [baseline(history) for history, _ in examples]
 
 
 def last_value(history: Floats) -> Floats:

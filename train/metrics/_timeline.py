@@ -65,6 +65,10 @@ class Timeline:
         )
         return slots[enough]
 
+    @property
+    def origin_times_s(self) -> Floats:
+        return self.times_s[self.slots.searchsorted(self.origins)]
+
     @cached_property
     def truth(self) -> Floats:
         """The real readings in the hour after each origin."""

@@ -31,7 +31,7 @@ def _verdict(findings: Findings) -> list[str]:
     lows, setting = len(score.leads_min), f"its {findings.chosen_setting} setting"
     false = counted(len(score.false_warnings), "false warning")
     if len(score.false_warnings) and _has_rate(findings):
-        false = f"{_false_rate(score)} false warnings a day"
+        false = f"{_false_rate(score.false_per_day)} false warnings a day"
     cost = ["would have given ", tag("strong", false), "."]
     if not lows:
         none = "no lows that could be scored" if len(findings.lows.onsets) else "no lows"
@@ -71,17 +71,36 @@ def _comparison(findings: Findings) -> Html:
         for level_mgdl, score in findings.by_alarm_level_mgdl.items()
     )
     false = "False a day" if has_rate else "False in all"
-    return table(("Setting", "Lows warned of", "15+ min ahead", "Mean lead", false), ours, alarms)
+    headings = ("Setting", "Lows warned of", "15+ min ahead", "Mean lead", false)
+    rival = [_simple_forecast(findings)] if _has_simple_forecast(findings) else []
+    return table(headings, ours, [*rival, *alarms])
+
+
+def _simple_forecast(findings: Findings) -> Html:
+    best, lows = findings.simple_forecast, len(findings.lows.scored_onsets())
+    return row(
+        "Best simple forecast",
+        *(_share(round(lows * best[name]), lows) for name in ("warned", "warned_15_min_ahead")),
+        measured(best["mean_lead_min"], 0, "min") if round(lows * best["warned"]) else UNKNOWN,
+        _false_rate(best["false_per_day"]),
+    )
 
 
 def _cells(score: WarningScore, has_rate: bool) -> list[str]:
     lows = len(score.leads_min)
-    counts = [
-        joined((f"{count:,} ", tag("small", percent(100 * count / lows)))) if lows else UNKNOWN
-        for count in (score.warned, score.warned_15_min_ahead)
-    ]
-    false = _false_rate(score) if has_rate else str(len(score.false_warnings))
+    counts = [_share(count, lows) for count in (score.warned, score.warned_15_min_ahead)]
+    false = _false_rate(score.false_per_day) if has_rate else str(len(score.false_warnings))
     return [*counts, measured(score.mean_lead_min, 0, "min"), false]
+
+
+def _share(count: int, lows: int) -> str:
+    return joined((f"{count:,} ", tag("small", percent(100 * count / lows)))) if lows else UNKNOWN
+
+
+def _has_simple_forecast(findings: Findings) -> bool:
+    """It takes lows to warn of, a false rate to match, and hours in a row to fit a model to."""
+    has_lows = bool(len(findings.lows.scored_onsets()))
+    return has_lows and _has_rate(findings) and bool(findings.errors)
 
 
 def _has_rate(findings: Findings) -> bool:
@@ -89,10 +108,8 @@ def _has_rate(findings: Findings) -> bool:
     return findings.timeline.days >= _FEWEST_DAYS_FOR_A_RATE
 
 
-def _false_rate(score: WarningScore) -> str:
-    return (
-        f"{score.false_per_day:.1g}" if score.false_per_day < 0.1 else f"{score.false_per_day:.1f}"
-    )
+def _false_rate(per_day: float) -> str:
+    return f"{per_day:.1g}" if per_day < 0.1 else f"{per_day:.1f}"
 
 
 def _definitions(findings: Findings) -> Html:
@@ -101,6 +118,12 @@ def _definitions(findings: Findings) -> Html:
     left_out = (
         f" Not counted: {counted(unscored, 'low')} that began just after a gap or the start of "
         "the readings, where nothing could have given warning."
+    )
+    simple_forecast = note(
+        tag("b", "The best simple forecast"),
+        " is, for each count, the best of four simple rules, such as continuing the trend. Each "
+        "is tuned afterwards on these very readings, to as many false warnings as Glucast's "
+        f"{findings.chosen_setting} setting, so it has an advantage.",
     )
     return joined(
         (
@@ -115,9 +138,10 @@ def _definitions(findings: Findings) -> Html:
                 " if no low began within the hour. People treat lows that they see coming, so "
                 "some false warnings were right.",
             ),
+            simple_forecast if _has_simple_forecast(findings) else "",
             note(
                 tag("b", "A plain alarm"),
-                " sounds when a reading is under its level, at most once in 30 minutes. At the "
+                " sounds when a reading is under its level, at most once an hour. At the "
                 "low limit it tells of a low that has begun, as Glucast does on every setting, "
                 "and is early only when another dip came first.",
             ),
