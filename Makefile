@@ -39,10 +39,12 @@ test-soak: install
 NETWORK_default = gcn-context --refit
 NETWORK_clinical = gcn3-context
 NETWORK_glimmer = glimmer
+QUANTIZE_glimmer = float16
 bundle-%: install
 	$(if $(DATA),,$(error Name the folder of data sets: make $@ DATA=FOLDER))
 	$(DEV)/bin/glucast train $(NETWORK_$*) "$(DATA)" --out runs/$*
-	$(DEV)/bin/glucast convert runs/$* --out edge/bundle/shipped/$*.glucast --quantize int8
+	$(DEV)/bin/glucast convert runs/$* --out edge/bundle/shipped/$*.glucast \
+		--quantize $(or $(QUANTIZE_$*),int8)
 
 lint: install
 	$(DEV)/bin/ruff check .

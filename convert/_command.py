@@ -13,7 +13,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("run", metavar="DIR", type=Path, help="a folder from `glucast train`")
     parser.add_argument("--out", metavar="FILE.glucast", type=Path, required=True)
     parser.add_argument(
-        "--quantize", choices=QUANTIZATIONS, help="default: int8, or wider if that loses accuracy"
+        "--quantize",
+        choices=QUANTIZATIONS,
+        help="default: int8, or float16 for a recurrent network; wider if that loses accuracy",
     )
 
 

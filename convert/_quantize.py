@@ -15,7 +15,7 @@ from ._tensorflow import keras, quietly, tf
 def to_tflite(network: Any, quantization: str, calibration: Floats) -> bytes:
     """Inputs and outputs stay float32 whatever is inside, so every bundle is used one way."""
     with quietly(), tempfile.TemporaryDirectory() as folder:
-        _export(_unrolled(network), folder)
+        _export(_unrolled(network) if quantization == "int8" else network, folder)
         converter = tf.lite.TFLiteConverter.from_saved_model(folder, signature_keys=["forecast"])
         converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS]
         if quantization != "none":
@@ -31,6 +31,12 @@ def to_tflite(network: Any, quantization: str, calibration: Floats) -> bytes:
                 [row[None]] for row in calibration.astype(np.float32)
             )
         return without_names(converter.convert())
+
+
+def is_recurrent(network: Any) -> bool:
+    return isinstance(network, keras.layers.RNN | keras.layers.Bidirectional) or any(
+        map(is_recurrent, getattr(network, "layers", ()))
+    )
 
 
 def without_bias(network: Any, tflite: bytes, calibration: Floats) -> Any:
@@ -56,7 +62,7 @@ def _export(network: Any, folder: str) -> None:
 
 
 def _unrolled(network: Any) -> Any:
-    """A looping LSTM crashes the int8 converter; an unrolled one converts, and runs faster."""
+    """A looping LSTM crashes the int8 converter; an unrolled one converts, but is far larger."""
 
     def unroll(config: Any) -> Any:
         if isinstance(config, dict):

@@ -21,9 +21,13 @@ from ._parity import LARGEST_LOSS_MGDL, Parity, measure_parity
 from ._run import Run
 
 QUANTIZATIONS = ("int8", "dynamic", "float16", "none")
+# As int8 such a network is unrolled, which outweighs its weights, and it drifts between processors.
+_RECURRENT_QUANTIZATIONS = ("float16", "none")
 
 # Interpreters round a few int8 operators differently, by a step or two of the output.
 _KNOWN_ANSWER_TOLERANCE_MGDL = 5.0
+# An int8 LSTM magnifies that, to over 7 mg/dL on ARM, and a sound bundle must still load there.
+_RECURRENT_INT8_TOLERANCE_MGDL = 15.0
 _EXAMPLE_START_S = 1_767_268_800  # noon on 1 January 2026
 
 
@@ -39,14 +43,26 @@ def write_bundle(
 ) -> Mapping[str, Any]:
     """Convert, check and write; the model is named after the file. Returns the manifest.
 
-    With no `quantization` it is int8, or else the narrowest type that passes the check.
+    With no `quantization` it is int8, or float16 for a recurrent network, or else the narrowest
+    wider type that passes the check.
     """
     if quantization is not None and quantization not in QUANTIZATIONS:
         raise GlucastError(f"Quantization must be one of: {', '.join(QUANTIZATIONS)}.")
-    for attempt in [quantization] if quantization else QUANTIZATIONS:
+    from ._quantize import is_recurrent
+
+    attempts, tolerance_mgdl = list(QUANTIZATIONS), _KNOWN_ANSWER_TOLERANCE_MGDL
+    if is_recurrent(run.network):
+        attempts = list(_RECURRENT_QUANTIZATIONS)
+        if quantization == "int8":
+            tolerance_mgdl = _RECURRENT_INT8_TOLERANCE_MGDL
+            report(
+                "As int8 a recurrent network can forecast several mg/dL differently on a "
+                "Raspberry Pi. As float16 it does not."
+            )
+    for attempt in [quantization] if quantization else attempts:
         tflite, parity = _convert(run, attempt)
         if parity.holds:
-            manifest = _manifest(run, path.stem, tflite, attempt, parity)
+            manifest = _manifest(run, path.stem, tflite, attempt, parity, tolerance_mgdl)
             save_bundle(manifest, tflite, _packed(run.network.get_weights()), path)
             return manifest
         failure = (
@@ -97,7 +113,7 @@ def _packed(weights: list[Floats]) -> bytes:
 
 
 def _manifest(
-    run: Run, name: str, tflite: bytes, quantization: str, parity: Parity
+    run: Run, name: str, tflite: bytes, quantization: str, parity: Parity, tolerance_mgdl: float
 ) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
@@ -118,12 +134,12 @@ def _manifest(
                 "largest_loss_mgdl": round(parity.loss_mgdl, 3),
             }
         },
-        "known_answer": _known_answer(run, tflite),
+        "known_answer": _known_answer(run, tflite, tolerance_mgdl),
         **spec_to_json(run.spec),
     }
 
 
-def _known_answer(run: Run, tflite: bytes) -> dict[str, Any]:
+def _known_answer(run: Run, tflite: bytes, tolerance_mgdl: float) -> dict[str, Any]:
     """An invented six hours that end in a fall: a bundle holds nobody's readings."""
     steps = np.arange(73)
     glucose = Series(_EXAMPLE_START_S + STEP_S * steps * 1.0, np.rint(140 + 55 * np.sin(steps / 7)))
@@ -135,5 +151,5 @@ def _known_answer(run: Run, tflite: bytes) -> dict[str, Any]:
         "inputs": numbers(inputs[0]),
         "newest_mgdl": newest_mgdl,
         "mgdl": numbers(run.spec.curve_mgdl(newest_mgdl, outputs).round(1)),
-        "tolerance_mgdl": _KNOWN_ANSWER_TOLERANCE_MGDL,
+        "tolerance_mgdl": tolerance_mgdl,
     }

@@ -4,10 +4,12 @@ import pytest
 from ai_edge_litert import schema_py_generated as schema
 
 from convert import ParityError, write_bundle
+from convert._tensorflow import keras
 from edge.bundle import load_bundle, shipped_names
 from tests.support.traces import invented_past
 from train._fitting.training import train_run
 from train._networks import recipe_for
+from train._networks.parts.layers import curve_from
 from train.datasets import Person
 
 
@@ -41,6 +43,23 @@ def test_by_default_it_falls_back_to_a_wider_type_and_says_so(run, tmp_path):
     manifest = write_bundle(badly_calibrated, tmp_path / "x.glucast", report=said.append)
     assert manifest["tflite"]["quantization"] == "dynamic"
     assert "As int8 the model loses" in said[0]
+
+
+def test_a_recurrent_network_loops_as_float16_unless_int8_is_asked_for(run, tmp_path):
+    keras.utils.set_random_seed(0)
+    row, inner = keras.Input(run.network.input_shape[1:]), keras.Input((3, 1))
+    member = keras.Model(inner, keras.layers.LSTM(2)(inner))  # nested, as an ensemble's are
+    sequence = keras.layers.Reshape((3, 1))(keras.layers.Dense(3)(row))
+    recurrent = replace(run, network=keras.Model(row, curve_from(member(sequence))))
+    found = []
+    for asked in (None, "int8"):
+        said = []
+        manifest = write_bundle(recurrent, tmp_path / "x.glucast", asked, said.append)
+        model = schema.ModelT.InitFromPackedBuf(load_bundle(tmp_path / "x.glucast").tflite, 0)
+        loops = schema.BuiltinOperator.WHILE in {code.builtinCode for code in model.operatorCodes}
+        tolerance_mgdl = manifest["known_answer"]["tolerance_mgdl"]
+        found.append((manifest["tflite"]["quantization"], loops, tolerance_mgdl, len(said)))
+    assert found == [("float16", True, 5, 0), ("int8", False, 15, 1)]
 
 
 @pytest.mark.parametrize("name", shipped_names())

@@ -10,6 +10,12 @@ import edge.bundle
 from edge.bundle import BundleError, load_bundle, shipped_names
 
 DEFAULT = Path(edge.bundle.__file__).parent / "shipped" / "default.glucast"
+# Written out, so that a slip in the code that splits people cannot also pass this test.
+TEST_PEOPLE = {
+    *("brist1d/P07", "brist1d/P12", "brist1d/P19"),
+    *("azt1d/5", "azt1d/10", "azt1d/15", "azt1d/20", "azt1d/25"),
+    *("t1d_uom/2308", "t1d_uom/2310"),
+}
 
 
 def rewritten(path, change):
@@ -23,17 +29,20 @@ def rewritten(path, change):
 
 
 @pytest.mark.parametrize("name", shipped_names())
-def test_shipped_bundles_are_int8_credited_and_free_of_test_people(name):
-    from train.datasets._splits import _TEST
-
+def test_shipped_bundles_are_quantized_credited_and_free_of_test_people(name):
     manifest = load_bundle(name).manifest
     training = manifest["training"]
     used = {*training["training_people"], *training["validation_people"]}
     assert manifest["name"] == name
-    assert manifest["tflite"]["quantization"] == "int8"
+    assert manifest["tflite"]["quantization"] == ("float16" if name == "glimmer" else "int8")
     assert training["data"]
-    assert used.isdisjoint(_TEST)
+    assert used.isdisjoint(TEST_PEOPLE)
     assert not any(key.startswith("weinstock") for key in used)
+
+
+@pytest.mark.parametrize("name", ["default", "glimmer"])
+def test_a_single_network_is_at_most_40_kb(name):
+    assert len(load_bundle(name).tflite) <= 40_000
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from tests.support.traces import invented_past, json_lines, of_type
 
 from .checks import execute, passed, require
 
-# ARM's kernels round int8 differently, and a long LSTM carries that from step to step. Such noise
-# is large only now and then; a wrong kernel or input would move the mean.
-_LARGEST_DIFFERENCE_MGDL = 10.0
+# ARM's kernels round a few int8 operators differently, by a step or two of the output. Such noise
+# comes only now and then; a wrong kernel or input would move the mean.
+_LARGEST_DIFFERENCE_MGDL = 5.0
 _LARGEST_MEAN_DIFFERENCE_MGDL = 0.3
 _LINES = ("mgdl", "lower_mgdl", "upper_mgdl")
 
