@@ -12,6 +12,7 @@ from firmware_bridge import GlucastError
 
 from . import _azt1d, _glucose_only, _shanghai, _t1d_uom
 from ._person import OWN_DATA, Person
+from ._repeats import without_repeats
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,10 @@ def load_people(
     options: ReadOptions | None = None,
     report: Callable[[str], None] = lambda _text: None,
 ) -> list[Person]:
-    """Read data set folders, folders of data sets or of exports, and files of one person each."""
+    """Read data set folders, folders of data sets or of exports, and files of one person each.
+
+    No trace comes twice, under whatever names.
+    """
     people: list[Person] = []
     for path in {path.resolve(): path for path in paths}.values():
         if path.is_dir():
@@ -85,7 +89,7 @@ def load_people(
             people += found or _read_exports(path, options, report)
         else:
             people.append(_read_export(path, options, report))
-    return people
+    return without_repeats(people, report)
 
 
 def _read_export(file: Path, options: ReadOptions | None, report: Callable[[str], None]) -> Person:
@@ -120,7 +124,7 @@ def _read_exports(
 def load_data_set(folder: Path, name: str) -> list[Person]:
     """One data set, from its own folder or a folder of data sets."""
     if people := _read_data_sets(folder, [_DATA_SETS[name]]) if folder.is_dir() else []:
-        return people
+        return without_repeats(people, lambda _text: None)
     raise GlucastError(f"This needs the data set {name}, and {folder} does not hold it.")
 
 
