@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from edge._terms.kinds import KINDS
@@ -16,8 +17,9 @@ from ._forecaster import Forecast, Forecaster
 from ._history import History
 from ._intake import Arrival, Intake
 from ._learner import Learner
-from ._messages import Message, forecast_message, message, reading_message
+from ._messages import Message, forecast_message, message, night_fields, reading_message
 from ._model import Model
+from ._night import NightOutlook
 from ._series import DAY_S, STEP_S, Past
 from ._settings import Settings
 from ._snapshot import Snapshot, SnapshotReader, write_alerts
@@ -47,6 +49,7 @@ class Core:
         self._devices = Devices(clock, self._history, settings.low_mgdl)
         self._intake = Intake(clock, self._history, self._devices, settings.low_mgdl)
         self._forecaster = Forecaster(model, settings) if model else None
+        self._night = NightOutlook(settings)
         self._alerts = Alerts(settings, clock, self._devices, confirms_delivery=confirms_delivery)
         self._board = self._alerts.board
         self._no_forecast_reason: str | None = "waiting for a reading" if model else "no model"
@@ -204,6 +207,7 @@ class Core:
         self._board.expire_snoozes()
 
     def _past_changed(self, time_s: float) -> None:
+        self._night.past_changed(time_s)
         if self._forecaster:
             self._forecaster.features.past_changed(time_s)
 
@@ -229,6 +233,9 @@ class Core:
             problem = f"The model failed ({error}): no forecasts. Measured alerts still work."
         if forecast:
             messages.append(forecast_message(forecast, forecaster.model.name))
+            with suppress(Exception):  # it must neither cost a warning nor raise an alert
+                glucose = self._history.past().glucose_mgdl
+                messages[-1] |= night_fields(self._night.risk(glucose, forecast.time_s))
         if forecast or problem:
             messages += self._alerts.set_degraded("model", problem)
         return forecast

@@ -7,6 +7,7 @@ from edge._terms.units import out_of_range
 from firmware_bridge import Reading
 
 from ._forecaster import Forecast
+from ._night import NightRisk
 
 SCHEMA = 1
 Message = dict[str, Any]
@@ -50,3 +51,11 @@ def forecast_message(forecast: Forecast, model_name: str) -> Message:
         high_risk=round(forecast.high_risks[-1], 3),
         model=model_name,
     )
+
+
+def night_fields(risk: NightRisk | None) -> Message:
+    """What a forecast message gains in the evening."""
+    if risk is None:
+        return {}
+    risks = {"night_low_risk": risk.tonight, "usual_night_low_risk": risk.usual}
+    return {name: round(value, 3) for name, value in risks.items() if value is not None}
