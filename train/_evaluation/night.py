@@ -114,7 +114,8 @@ def out_of_fold_risks(table: pd.DataFrame) -> Floats:
     for fitted, held_out in GroupKFold(_FOLDS).split(table, groups=table["person"]):
         coefficients = pd.Series(fit(table.iloc[fitted]))
         logits[held_out] = table.iloc[held_out][coefficients.index] @ coefficients
-    return 1 / (1 + np.exp(-logits))
+    risks: Floats = 1 / (1 + np.exp(-logits))
+    return risks
 
 
 def _scores(nights: pd.DataFrame) -> dict[str, float]:
