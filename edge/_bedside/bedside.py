@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import suppress
+from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from .channels.heartbeat import Heartbeat
 from .config import BedsideConfig
 from .ladder import Command, Ladder, Orders, Status
 from .link import Link
+from .night_push import NightPush
 from .standing import UNWATCHED, Alert, Json
 from .trace import Trace
 from .view import AlertView, View
@@ -49,6 +51,7 @@ class Bedside:
         self._traces = {name: Trace(name) for name in config.people}
         self.channels = channels_of(config, self, tone_folder, self._button)
         self._heartbeat = Heartbeat(config.heartbeat, self) if config.heartbeat else None
+        self._night_push = NightPush(config, self.channels, self, self._local_now)
         self._orders = Orders()
         self._reported_s: dict[str, float] = {}
         self._page_trouble: str | None = None
@@ -64,6 +67,7 @@ class Bedside:
             tasks.create_task(self._link.run())
             for channel in filter(None, [*self.channels.values(), self._heartbeat]):
                 tasks.create_task(channel.run())
+            tasks.create_task(self._night_push.run())
             systemd.notify("READY=1")
             while True:
                 self._news.clear()
@@ -111,7 +115,7 @@ class Bedside:
 
     def view(self) -> View:
         now_s, orders = self._now_s(), self._orders
-        offset = to_datetime(now_s).astimezone(self._config.timezone).utcoffset()
+        offset = self._local_now().utcoffset()
         return {
             "now_s": now_s,
             "utc_offset_s": offset.total_seconds() if offset else 0.0,
@@ -199,8 +203,11 @@ class Bedside:
         """By the first daemon's clock, which dates the readings. Ours may never have been set."""
         return self._wall_s() + next(iter(self._traces.values())).clock_ahead_s
 
+    def _local_now(self) -> datetime:
+        return to_datetime(self._now_s()).astimezone(self._config.timezone)
+
     def _minute(self) -> int:
-        local = to_datetime(self._now_s()).astimezone(self._config.timezone)
+        local = self._local_now()
         return 60 * local.hour + local.minute
 
     def _ticket(self, alert_id: str) -> str:

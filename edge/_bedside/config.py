@@ -33,7 +33,7 @@ DEFAULT_PORT = 8570
 _SHARED_KEYS = ("version", "name", "timezone", "state_dir", "broker")
 _KEYS = (
     *("listen", "secret", "host_names", "people", "player"),
-    *("unwatched_minutes", "heartbeat_url", "night", "ladder"),
+    *("unwatched_minutes", "heartbeat_url", "night", "night_push_at", "ladder"),
 )
 _STEP_KEYS = ("via", "after_minutes", "kinds", "severity", "hours", "people")
 _CHANNEL_KEYS = {SPEAKER: (), "pushover": ("token", "user", "base_url"), "ntfy": ("url", "token")}
@@ -41,6 +41,8 @@ _STEP_KINDS = [*(kind for kind in KINDS if kind not in ("high_soon", "degraded")
 _PUSHOVER = "https://api.pushover.net"
 _MOST_PEOPLE, _MOST_STEPS = 8, 16
 _SHORTEST_SECRET = 12
+_TIME_OF_DAY = r"\s*(\d\d?)(?:[:.]([0-5]\d))?\s*"
+_BEDTIMES = Hours(20 * 60, 60 + 1)  # when forecasts tell of the night, with an hour to spare
 
 Destination = PushoverAccount | NtfyTopic
 
@@ -59,6 +61,8 @@ class BedsideConfig:
     unwatched_s: float = 180.0
     heartbeat: Address | None = None
     night: Hours = NIGHT
+    night_push_min: int | None = None
+    """Minutes after local midnight."""
     steps: tuple[Step, ...] = (Step(channel=SPEAKER),)
     destinations: Mapping[str, Destination] = field(default_factory=dict)
     """By the channel's name, which is fit to show."""
@@ -97,6 +101,7 @@ def _read(values: Mapping[str, Any], table: Table) -> BedsideConfig:
         unwatched_s=60 * table.number("unwatched_minutes", 3, least=0.01, most=60),
         heartbeat=heartbeat and _address(heartbeat, heartbeat.path, heartbeat.query),
         night=_hours(table, "night") or NIGHT,
+        night_push_min=_bedtime_min(table, "night_push_at"),
         steps=steps,
         destinations=destinations,
     )
@@ -195,11 +200,20 @@ def _address(url: SplitResult, path: str, query: str = "") -> Address:
     return Address(Origin.of(url), target)
 
 
+def _bedtime_min(table: Table, key: str) -> int | None:
+    if (text := table.text(key)) is None:
+        return None
+    if found := re.fullmatch(_TIME_OF_DAY, text, re.ASCII):
+        minute = 60 * int(found[1]) + int(found[2] or 0)
+        if minute <= 24 * 60 and _BEDTIMES.hold(minute):
+            return minute % (24 * 60)
+    raise table.error(key, 'must be a time from 20:00 to 01:00, such as "21:30"')
+
+
 def _hours(table: Table, key: str) -> Hours | None:
     if (text := table.text(key)) is None:
         return None
-    time = r"\s*(\d\d?)(?:[:.]([0-5]\d))?\s*"
-    if found := re.fullmatch(f"{time}[-\N{EN DASH}]{time}", text, re.ASCII):
+    if found := re.fullmatch(f"{_TIME_OF_DAY}[-\N{EN DASH}]{_TIME_OF_DAY}", text, re.ASCII):
         start_min, end_min = (60 * int(found[at]) + int(found[at + 1] or 0) for at in (1, 3))
         if start_min != end_min and max(start_min, end_min) <= 24 * 60:
             return Hours(start_min, end_min)

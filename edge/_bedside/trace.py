@@ -1,8 +1,8 @@
 """One person's recent readings, forecast and settings, for the page."""
 
-import math
 from collections.abc import Iterable
 
+from edge._terms.outlook import Danger, HeardForecast, finite_number
 from edge._terms.times import parse_time
 from edge._terms.units import Unit
 
@@ -20,7 +20,7 @@ class Trace:
     def __init__(self, name: str) -> None:
         self._name = name
         self._readings: dict[float, ReadingView] = {}
-        self._forecast: ForecastView | None = None
+        self._forecast: HeardForecast | None = None
         self._unit = Unit.MGDL
         self._limits = {"urgent_low_mgdl": 54.0, "low_mgdl": 70.0, "high_mgdl": 250.0}
         self._no_forecast_reason: str | None = None
@@ -39,10 +39,11 @@ class Trace:
             case {"type": "reading"}:
                 self._add(message)
             case {"type": "forecast"}:
-                self._forecast = _forecast_in(message)
+                self._forecast = HeardForecast.read(message)
             case {"type": "state"}:
                 self._unit = Unit(message["unit"])
-                self._limits = {name: _number(message["limits"][name]) for name in self._limits}
+                limits = message["limits"]
+                self._limits = {name: finite_number(limits[name]) for name in self._limits}
                 reason = message["health"]["no_forecast_reason"]
                 self._no_forecast_reason = None if reason is None else str(reason)[:100]
             case {"type": "response", "command": "history", "ok": True}:
@@ -52,7 +53,7 @@ class Trace:
                     known = earlier.get(parse_time(reading["time"]))
                     self._add({"trend": known and known["trend"], **reading})
                 if message["forecast"]:
-                    self._forecast = _forecast_in(message["forecast"])
+                    self._forecast = HeardForecast.read(message["forecast"])
 
     def view(
         self, alerts: Iterable[AlertView], online: bool, now_s: float, wall_s: float
@@ -62,9 +63,8 @@ class Trace:
         shift_s = round(now_s - daemons_now_s)
         times_s = sorted(time_s for time_s in self._readings if time_s <= daemons_now_s + _AHEAD_S)
         readings = [self._readings[each] for each in times_s if each >= times_s[-1] - _KEPT_S]
-        forecast = self._forecast
-        if not (forecast and readings and forecast["time_s"] == readings[-1]["time_s"]):
-            forecast = None
+        standing = list(alerts)
+        forecast = self._forecast_from(readings[-1], standing) if readings else None
         if shift_s:
             readings = [{**each, "time_s": each["time_s"] + shift_s} for each in readings]
             forecast = forecast and {**forecast, "time_s": forecast["time_s"] + shift_s}
@@ -76,35 +76,31 @@ class Trace:
             "readings": readings,
             "forecast": forecast,
             "no_forecast_reason": self._no_forecast_reason,
-            "alerts": list(alerts),
+            "alerts": standing,
+        }
+
+    def _forecast_from(self, newest: ReadingView, alerts: list[AlertView]) -> ForecastView | None:
+        forecast, low_mgdl = self._forecast, self._limits["low_mgdl"]
+        if forecast is None or forecast.time_s != newest["time_s"]:
+            return None
+        danger = Danger.of([alert["kind"] for alert in alerts], newest["mgdl"], low_mgdl)
+        outlook = forecast.outlook(danger, newest["mgdl"], low_mgdl, self._unit)
+        return {
+            "time_s": forecast.time_s,
+            "curve_mgdl": outlook.curve_mgdl,
+            "lower_mgdl": forecast.lower_mgdl,
+            "upper_mgdl": forecast.upper_mgdl,
+            "outlook": outlook.text,
+            "is_wary": outlook.is_wary,
+            "night_ahead": forecast.night_words(self._name, danger),
         }
 
     def _add(self, message: Json) -> None:
         time_s, trend = parse_time(message["time"]), message.get("trend")
         self._readings[time_s] = {
             "time_s": time_s,
-            "mgdl": _number(message["mgdl"]),
+            "mgdl": finite_number(message["mgdl"]),
             "trend": trend if trend in _TRENDS else None,
         }
         if len(self._readings) > _MOST_READINGS:
             del self._readings[min(self._readings)]
-
-
-def _forecast_in(message: Json) -> ForecastView:
-    mgdl, lower, upper = (
-        [_number(value) for value in message[key][:12]]
-        for key in ("mgdl", "lower_mgdl", "upper_mgdl")
-    )
-    return {
-        "time_s": parse_time(message["time"]),
-        "mgdl": mgdl,
-        "lower_mgdl": lower,
-        "upper_mgdl": upper,
-        "low_risk": _number(message["low_risk"]),
-    }
-
-
-def _number(value: object) -> float:
-    if not isinstance(value, int | float) or not math.isfinite(value):
-        raise ValueError("not a number")
-    return float(value)

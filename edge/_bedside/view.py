@@ -13,10 +13,15 @@ class ReadingView(TypedDict):
 
 class ForecastView(TypedDict):
     time_s: float
-    mgdl: list[float]
+    curve_mgdl: list[float]
+    """Empty during a low."""
     lower_mgdl: list[float]
     upper_mgdl: list[float]
-    low_risk: float
+    outlook: str
+    is_wary: bool
+    """The outlook tells of a low."""
+    night_ahead: str | None
+    """Around bedtime, unless this person is low or has a warning of a low."""
 
 
 class AlertView(TypedDict):

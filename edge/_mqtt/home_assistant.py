@@ -6,7 +6,8 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
-from edge._terms.kinds import KINDS
+from edge._terms import night
+from edge._terms.kinds import KINDS, MEASURED_LOWS
 from edge.core import MGDL_PER_MMOL, STEP_MIN, Settings, Unit
 
 from .connection import Packet
@@ -15,6 +16,11 @@ from .topics import HEARTBEAT_S, OFFLINE, ONLINE, Topics
 _Entity = dict[str, Any]
 
 _ONLINE_EXPIRES_S = 3 * HEARTBEAT_S + 5  # the third beat may be a little late
+_STANDING = "value_json.alerts | map(attribute='kind') | list"
+_FRESH = "value_json.health.data == 'fresh'"
+_CURVE = "value_json.get('cautious_mgdl', value_json.lower_mgdl)"
+# A worse low masks a lesser one, but "Low: OK" or "Low soon: OK" beside it would be a lie.
+_ALSO_SHOWN_BY = {"low": ("urgent_low",), "low_soon": MEASURED_LOWS}
 
 
 @dataclass(frozen=True)
@@ -57,8 +63,8 @@ class HomeAssistant:
             "unit_of_measurement": str(self.settings.unit),
         }
 
-        def sensor(name: str, leaf: str, value: str, **more: Any) -> _Entity:
-            fresh = "{{ 'online' if value_json.health.data == 'fresh' else 'offline' }}"
+        def sensor(name: str, leaf: str, value: str, when: str = _FRESH, **more: Any) -> _Entity:
+            available = f"{{{{ 'online' if {when} else 'offline' }}}}"
             return {
                 "platform": "sensor",
                 "name": name,
@@ -68,36 +74,58 @@ class HomeAssistant:
                 "availability_mode": "all",
                 "availability": [
                     {"topic": self.topics.of("availability")},
-                    {"topic": self.topics.of("state"), "value_template": fresh},
+                    {"topic": self.topics.of("state"), "value_template": available},
                 ],
                 **more,
             }
 
         # Home Assistant ignores an empty value, which keeps a backfill off the display.
         now = f"'' if value_json.backfill else {in_unit.format('value_json.mgdl')}"
+        calm = f"{_FRESH} and not ({_shown_by('low_soon')})"
+        tonight = "({}) if value_json.night_low_risk is defined else 'None'"  # "None" is unknown
         return {
             "glucose": sensor("Glucose", "reading", now, state_class="measurement", **glucose),
             **{
                 f"forecast_{minutes}": sensor(
                     f"Forecast {minutes} min",
                     "forecast",
-                    in_unit.format(f"value_json.mgdl[{minutes // STEP_MIN - 1}]"),
+                    in_unit.format(self._forecast_mgdl(minutes // STEP_MIN)),
                     **glucose,
                 )
                 for minutes in (30, 60)
             },
+            "forecast_lowest": sensor(
+                "Lowest ahead", "forecast", in_unit.format(f"({_CURVE} | min)"), **glucose
+            ),
             "low_risk": sensor(
                 "Low risk",
                 "forecast",
                 "(100 * value_json.low_risk) | round(0) | int",
                 unit_of_measurement="%",
             ),
+            "night_low_risk": sensor(
+                "Night low risk",
+                "forecast",
+                tonight.format("(100 * value_json.night_low_risk) | round(0) | int"),
+                calm,
+                unit_of_measurement="%",
+            ),
+            "night_ahead": sensor(
+                "Night ahead", "forecast", tonight.format(_night_ahead(self.topics.name)), calm
+            ),
         }
+
+    def _forecast_mgdl(self, steps: int) -> str:
+        """If a low is in sight, the lowest until then: the rebound after it would reassure.
+
+        A template sees one message and so no alerts, and automations need these to stay available.
+        """
+        low_in_sight = f"({_CURVE} + value_json.lower_mgdl) | min < {self.settings.low_mgdl}"
+        return f"({_CURVE}[:{steps}] | min if {low_in_sight} else {_CURVE}[{steps - 1}])"
 
     def _alert_entities(self) -> dict[str, _Entity]:
         """These depend on the daemon alone, or `no_data` would vanish just when it matters."""
         availability, state = self.topics.of("availability"), self.topics.of("state")
-        standing = "value_json.alerts | map(attribute='kind') | list"
         event_type = (
             "'late' if value_json.late else "
             "'cleared' if value_json.state == 'cleared' else value_json.kind"
@@ -108,7 +136,7 @@ class HomeAssistant:
                 "name": kind.replace("_", " ").capitalize(),
                 "device_class": "problem",
                 "state_topic": state,
-                "value_template": f"{{{{ 'ON' if {_shown_by(kind, standing)} else 'OFF' }}}}",
+                "value_template": f"{{{{ 'ON' if {_shown_by(kind)} else 'OFF' }}}}",
             }
             for kind in KINDS
         }
@@ -149,7 +177,28 @@ class HomeAssistant:
         }
 
 
-def _shown_by(kind: str, standing: str) -> str:
-    """An urgent low masks the low alert, but "Low: OK" beside it would be a lie."""
-    kinds = ("low", "urgent_low") if kind == "low" else (kind,)
-    return " or ".join(f"'{each}' in ({standing})" for each in kinds)
+def _shown_by(kind: str) -> str:
+    kinds = (kind, *_ALSO_SHOWN_BY.get(kind, ()))
+    return " or ".join(f"'{each}' in ({_STANDING})" for each in kinds)
+
+
+def _night_ahead(name: str) -> str:
+    """`night.night_ahead` as an expression of Jinja's."""
+    risk, usual = "value_json.night_low_risk", "value_json.usual_night_low_risk"
+
+    def quoted(text: str) -> str:
+        return json.dumps(text, ensure_ascii=False)
+
+    def is_well_above(one: str, other: str) -> str:
+        odds = f"{one} * (1 - {other}) >= {night.MIN_ODDS_RATIO} * {other} * (1 - {one})"
+        return f"{odds} and {one} - {other} >= {night.MIN_RISK_GAP}"
+
+    chance = " else ".join(f"{quoted(words)} if {risk} <= {top}" for top, words in night.CHANCES)
+    said = {key: quoted(words.format(name=name)) for key, words in night.COMPARISONS.items()}
+    comparison = (
+        f"{said['unknown']} if {usual} is not defined"
+        f" else {said['higher']} if {is_well_above(risk, usual)}"
+        f" else {said['lower']} if {is_well_above(usual, risk)}"
+        f" else {said['alike']}"
+    )
+    return f"{quoted(night.LEAD)} ~ ({chance}) ~ ({comparison})"

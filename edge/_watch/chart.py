@@ -1,4 +1,4 @@
-"""The last hours and the forecast band, in characters."""
+"""The last hours and the forecast, in characters."""
 
 import math
 from dataclasses import dataclass
@@ -6,8 +6,9 @@ from datetime import tzinfo
 
 from rich.text import Text
 
+from edge._terms.outlook import Danger
 from edge._terms.times import to_datetime
-from edge.core import HORIZON_STEPS, HOUR_S, STEP_S, Unit, parse_time
+from edge.core import HORIZON_STEPS, HOUR_S, STEP_S, Unit
 
 from .picture import Picture
 
@@ -45,11 +46,13 @@ def chart(
         return round((time_s - start_s) / STEP_S * _CELLS_A_STEP)
 
     readings = {column(t): mgdl for t, mgdl in sorted(picture.readings.items()) if t >= start_s}
-    ahead = {}
-    if forecast := picture.current_forecast():
-        lines = zip(forecast["lower_mgdl"], forecast["mgdl"], forecast["upper_mgdl"], strict=True)
-        made_s = parse_time(forecast["time"])
-        ahead = {column(made_s + STEP_S * step): line for step, line in enumerate(lines, 1)}
+    ahead, is_wary = {}, picture.danger is not Danger.NONE
+    if forecast := picture.current_forecast(now_s):
+        curve_mgdl, _, is_wary = picture.outlook(forecast)
+        lines = zip(forecast.lower_mgdl, curve_mgdl, forecast.upper_mgdl, strict=False)
+        ahead = {column(forecast.time_s + STEP_S * n): line for n, line in enumerate(lines, 1)}
+    # Green and blue say that all is well.
+    in_range, band = ("yellow", "dim") if is_wary else ("green", "cyan")
     low, high = picture.limit_mgdl("low"), picture.limit_mgdl("high")
     shown = [*readings.values(), *(mgdl for line in ahead.values() for mgdl in line)]
     # A log scale gives the low range the room that it deserves.
@@ -59,7 +62,7 @@ def chart(
         return round((top - math.log(mgdl)) / (top - bottom) * (rows - 1))
 
     def colour(mgdl: float) -> str:
-        return "red" if mgdl < low else "yellow" if mgdl > high else "green"
+        return "red" if mgdl < low else "yellow" if mgdl > high else in_range
 
     cells: dict[tuple[int, int], tuple[str, str]] = {}
     labels = {row(mgdl): mgdl for mgdl in map(picture.unit.to_mgdl, _TICKS[picture.unit])}
@@ -68,7 +71,7 @@ def chart(
         cells |= {(row(limit), x): (marks.limit, f"dim {style}") for x in range(columns)}
     for x, (lower, mgdl, upper) in ahead.items():
         for y in range(row(upper), row(lower) + 1):
-            cells[y, x - 1] = cells[y, x] = (marks.band, "red" if y == row(low) else "cyan")
+            cells[y, x - 1] = cells[y, x] = (marks.band, "red" if y == row(low) else band)
         cells[row(mgdl), x] = (marks.forecast, f"bold {colour(mgdl)}")
     cells |= {(row(mgdl), x): (marks.reading, colour(mgdl)) for x, mgdl in readings.items()}
     text = Text(no_wrap=True, overflow="crop")

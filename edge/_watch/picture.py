@@ -4,6 +4,8 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
+from edge._terms.outlook import Danger, HeardForecast, Outlook
+from edge._terms.times import FRESH_S
 from edge.core import HOUR_S, Message, Unit, parse_time
 
 from .._mqtt.topics import HEARTBEAT_S
@@ -19,8 +21,10 @@ class Picture:
     """When the daemon last proved that it is alive, or else when we began to listen."""
     readings: dict[float, float] = field(default_factory=dict)
     trend: str | None = None
-    forecast: Message | None = None
+    forecast: HeardForecast | None = None
     state: Message = field(default_factory=dict)
+    standing: set[str] = field(default_factory=set)
+    """The kinds of alert in `state`, and those raised since: an alert comes before its state."""
     alerts: deque[Message] = field(default_factory=lambda: deque(maxlen=4))
     notice: str = ""
 
@@ -32,6 +36,14 @@ class Picture:
     def newest_s(self) -> float | None:
         return max(self.readings, default=None)
 
+    @property
+    def newest_mgdl(self) -> float | None:
+        return self.readings[max(self.readings)] if self.readings else None
+
+    @property
+    def danger(self) -> Danger:
+        return Danger.of(self.standing, self.newest_mgdl, self.limit_mgdl("low"))
+
     def check_heartbeat(self) -> None:
         """A retained `online` can outlive a power cut."""
         if time.monotonic() - self.beat_s > 3 * HEARTBEAT_S:
@@ -40,10 +52,15 @@ class Picture:
     def limit_mgdl(self, name: str) -> float:
         return float(self.state.get("limits", {"low_mgdl": 70, "high_mgdl": 250})[f"{name}_mgdl"])
 
-    def current_forecast(self) -> Message | None:
-        """The forecast, if it starts from the newest reading."""
-        current = self.forecast and parse_time(self.forecast["time"]) == self.newest_s
-        return self.forecast if current else None
+    def current_forecast(self, now_s: float) -> HeardForecast | None:
+        """The forecast, if it starts from the newest reading and that is fresh."""
+        forecast = self.forecast
+        if forecast and forecast.time_s == self.newest_s and now_s - forecast.time_s <= FRESH_S:
+            return forecast
+        return None
+
+    def outlook(self, forecast: HeardForecast) -> Outlook:
+        return forecast.outlook(self.danger, self.newest_mgdl, self.limit_mgdl("low"), self.unit)
 
     def take(self, message: Message) -> None:
         match message["type"]:
@@ -51,17 +68,21 @@ class Picture:
                 if self._add_reading(message) == self.newest_s:
                     self.trend = message["trend"]
             case "forecast":
-                self.forecast = message
+                self.forecast = HeardForecast.read(message)
             case "heartbeat":
                 self.online, self.beat_s = True, time.monotonic()
             case "state":
                 self.state = message
+                self.standing = {alert["kind"] for alert in message.get("alerts", [])}
             case "alert" if all(message["id"] != seen["id"] for seen in self.alerts):
                 self.alerts.append(message)
+                if message["state"] != "cleared" and not message.get("late"):
+                    self.standing.add(message["kind"])
             case "response" if message["command"] == "history" and message["ok"]:
                 for reading in message["readings"]:
                     self._add_reading(reading)
-                self.forecast = message["forecast"] or self.forecast
+                if message["forecast"]:
+                    self.forecast = HeardForecast.read(message["forecast"])
             case "response" if message["command"] == "snooze":
                 self.notice = message.get("error") or message.get("note", "")
 

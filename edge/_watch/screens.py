@@ -8,6 +8,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from edge._terms.outlook import Danger, HeardForecast
 from edge._terms.times import FRESH_S, duration
 from edge.core import Message, parse_time
 
@@ -39,6 +40,7 @@ class View:
         self._console = Console(highlight=False)
         self._marks = UNICODE if self._console.encoding.startswith("utf") else ASCII
         self._said_online: bool | None = None
+        self._said_night: str | None = None
 
     @contextmanager
     def showing(self) -> Iterator[Show]:
@@ -64,13 +66,18 @@ class View:
     def _screen(self) -> Group:
         picture = self._picture
         above = [self._headline(), self._outlook()]
+        if night := self._night_words():
+            above.append(Text(night))
+        # That an earlier low is over is no news to show beside this one.
+        is_calm = picture.danger is Danger.NONE
+        recent = [alert for alert in picture.alerts if is_calm or alert["state"] != "cleared"]
         below = [
             *(self._standing(alert) for alert in picture.state.get("alerts", [])),
             *(
                 Text(f"{kind} is snoozed until {clock(parse_time(end), self._zone)}", "magenta")
                 for kind, end in picture.state.get("snoozes", {}).items()
             ),
-            *(self._alert_line(alert, "dim") for alert in picture.alerts),
+            *(self._alert_line(alert, "dim") for alert in recent),
             Text(picture.notice or self._footer, "dim"),
         ]
         used = sum(len(line.wrap(self._console, self._console.width)) for line in above + below)
@@ -96,18 +103,25 @@ class View:
         return line.append(value).append(f"{trend} at {clock(newest_s, self._zone)}", "not bold")
 
     def _outlook(self) -> Text:
-        picture, forecast = self._picture, self._picture.current_forecast()
-        if forecast is None or self._now_s() - parse_time(forecast["time"]) > FRESH_S:
+        picture = self._picture
+        if (forecast := picture.current_forecast(self._now_s())) is None:
             reason = picture.state.get("health", {}).get("no_forecast_reason")
             return Text(f"No forecast: {_printable(reason)}" if reason else "No forecast", "dim")
-        return Text(self._forecast_words(forecast))
+        return self._forecast_words(forecast)
 
-    def _forecast_words(self, forecast: Message) -> str:
-        lower, mgdl, upper = (
-            self._picture.unit.number(forecast[key][-1])
-            for key in ("lower_mgdl", "mgdl", "upper_mgdl")
-        )
-        return f"In an hour {mgdl} ({lower} to {upper}), risk of a low {forecast['low_risk']:.0%}"
+    def _forecast_words(self, forecast: HeardForecast) -> Text:
+        outlook = self._picture.outlook(forecast)
+        if outlook.is_wary:
+            is_low = self._picture.danger is Danger.LOW
+            return Text(outlook.text, _SEVERITY_STYLES["alarm" if is_low else "warning"])
+        return Text(f"{outlook.text}, risk of a low {forecast.low_risk:.0%}")
+
+    def _night_words(self) -> str | None:
+        picture = self._picture
+        forecast = picture.current_forecast(self._now_s())
+        if forecast is None or picture.online is False:
+            return None
+        return forecast.night_words(_printable(picture.name), picture.danger)
 
     def _standing(self, alert: Message) -> Text:
         return Text(_printable(alert["text"]), _SEVERITY_STYLES.get(alert["severity"], ""))
@@ -129,8 +143,8 @@ class View:
             case {"type": "reading", "time": str(time), "mgdl": mgdl}:
                 when = clock(parse_time(time), self._zone)
                 console.print(Text(f"{when} {picture.unit.reading(mgdl)}"))
-            case {"type": "forecast"}:
-                console.print(Text(f"      {self._forecast_words(message)}"))
+            case {"type": "forecast"} if picture.forecast:
+                console.print(Text(f"      {self._forecast_words(picture.forecast)}"))
             case {"type": "alert"}:
                 console.print(self._alert_line(message), soft_wrap=True)
                 if message["state"] == "raised" and picture.readings:
@@ -139,6 +153,9 @@ class View:
                 console.print(self._headline(), self._chart(_CHART_ROWS[1] - 4), sep="\n")
                 for alert in picture.state.get("alerts", []):
                     console.print(self._standing(alert), soft_wrap=True)
+        if (night := self._night_words()) and night != self._said_night:
+            self._said_night = night
+            console.print(Text(f"      {night}"), soft_wrap=True)
 
 
 def _printable(text: str) -> str:

@@ -126,7 +126,7 @@ def test_the_device_appears_and_a_low_rings_both_kinds_of_phone(house):
     home = house.home_assistant(alarms("anna", "pixel"), alarms("anna", "iphone"))
     home.wait_for_state(ONLINE, "on")
     home.wait_for_state("sensor.glucast_anna_glucose", "110")
-    assert len({e["entity"] for e in home.events("state") if "glucast_anna" in e["entity"]}) == 15
+    assert len({e["entity"] for e in home.events("state") if "glucast_anna" in e["entity"]}) == 18
     daemon.go_low()
     android, apple = (home.wait_for_ring(phone, "Low: 62 mg/dL") for phone in ("pixel", "iphone"))
     home.wait_for_state("binary_sensor.glucast_anna_low", "on")

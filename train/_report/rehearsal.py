@@ -25,7 +25,10 @@ _MOST_PROGRESS_LINES = 50
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """`outcome` and `raised_s` (times, by kind of alert) are for the chosen setting."""
+    """`outcome` and `raised_s` (times, by kind of alert) are for the chosen setting.
+
+    The outcome's curve is the cautious one, since a report draws and grades what people see.
+    """
 
     outcome: Outcome
     raised_s: dict[str, Floats]
@@ -41,7 +44,7 @@ class Rehearsal:
         progress: Callable[[str], None],
     ) -> Self:
         core = _OverheardCore(settings, model, float(past.glucose_mgdl.times_s[0]))
-        outcome = Outcome.from_messages(timeline, core.play(past, progress))
+        outcome = Outcome.from_messages(timeline, map(_as_shown, core.play(past, progress)))
         return cls(
             outcome,
             {kind: np.array(times_s) for kind, times_s in core.raised_s.items()},
@@ -50,6 +53,11 @@ class Rehearsal:
                 for setting, listener in core.listeners.items()
             },
         )
+
+
+def _as_shown(message: Message) -> Message:
+    is_forecast = message["type"] == "forecast"
+    return message | {"mgdl": message["cautious_mgdl"]} if is_forecast else message
 
 
 class _OverheardAlerts(ExpectedAlerts):

@@ -16,6 +16,7 @@ from .web import Address, Answer
 _DAY_S = 86400
 _DAILY_LIMIT_CODE = 42908
 _PRIORITIES = {"urgent": 5, "alarm": 5, "warning": 4}
+_QUIET_PRIORITY = 1
 REPEATS_S = {
     "urgent": (*[60] * 10, 120),
     "alarm": (60, 60, 120, 120, 300),
@@ -72,6 +73,11 @@ class Ntfy(PushChannel):
             if answer.status == 401:
                 _check(answer)
         return f"{address.origin.authority} answers. Only --test-alert shows that a phone gets it."
+
+    async def send_quietly(self, title: str, text: str) -> None:
+        if self._quota.used() >= _STOPS_AT["note"]:
+            raise ChannelError("the rest of today's messages are kept for alerts.")
+        await self._publish(title=title, message=text, priority=_QUIET_PRIORITY)
 
     async def _send(self, alert: Alert, count: int) -> float:
         severity = alert.severity

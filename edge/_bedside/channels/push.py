@@ -42,6 +42,10 @@ class PushChannel(Channel):
         super().want(alerts)
 
     @abstractmethod
+    async def send_quietly(self, title: str, text: str) -> None:
+        """Without a sound, and outside the queue of alerts. Raises ChannelError."""
+
+    @abstractmethod
     async def _send(self, alert: Alert, count: int) -> float:
         """`count` were sent before. Gives the seconds until the next, if nobody answers."""
 

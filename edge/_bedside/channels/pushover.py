@@ -21,6 +21,7 @@ from .web import Address, Answer
 POLL_S = 5.0  # the fastest that Pushover allows
 _RING_EVERY_S = {"urgent": 30, "alarm": 30, "warning": 60}
 _SOUNDS = {"urgent": "persistent", "alarm": "echo", "warning": "climb"}
+_QUIET = {"priority": "-2", "sound": "none"}
 _MOST_RINGS = 50  # Pushover stops there, so we send anew
 _QUOTA_RETRY_S = 30 * 60.0
 _MOST_CANCEL_TRIES = 60
@@ -70,6 +71,11 @@ class Pushover(PushChannel):
         if answer.headers.get("x-limit-app-remaining") == "0":
             raise _quota_spent()
         return "Pushover accepts the token and the user."
+
+    async def send_quietly(self, title: str, text: str) -> None:
+        """It takes none of the shared connections, for which an alert might then have to wait."""
+        fields = {"user": self._account.user, "title": title, "message": text}
+        await self._request("messages", fields | _QUIET)
 
     async def _send(self, alert: Alert, count: int) -> float:
         every_s = _RING_EVERY_S[alert.severity]
@@ -159,10 +165,13 @@ class Pushover(PushChannel):
         self._forget(emergency)
 
     async def _post(self, path: str, fields: Mapping[str, object]) -> Answer:
+        async with self._connections:
+            return await self._request(path, fields)
+
+    async def _request(self, path: str, fields: Mapping[str, object]) -> Answer:
         body = urlencode({"token": self._account.token, **fields}).encode()
         headers = {"Content-Type": "application/x-www-form-urlencoded"}
-        async with self._connections:
-            return _accepted(await self._account.address.ask(f"/{path}.json", headers, body))
+        return _accepted(await self._account.address.ask(f"/{path}.json", headers, body))
 
     def _forget(self, emergency: _Emergency) -> None:
         self._emergencies.remove(emergency)

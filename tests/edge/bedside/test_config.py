@@ -53,6 +53,8 @@ def test_a_mistake_in_one_programs_part_does_not_stop_the_other(tmp_path):
         ('[bedside]\npeople = ["a/b"]', "cannot be part of a topic"),
         ("[bedside]\nunwatched_minutes = nan", "number from"),
         ('[bedside]\nheartbeat_url = "http://example.org/SECRET"', "https://"),
+        ('[bedside]\nnight_push_at = "9:30"', "from 20:00 to 01:00"),
+        ('[bedside]\nnight_push_at = "45:00"', "from 20:00 to 01:00"),
         ('[bedside.ladder]\nvia = "speaker"', "double brackets"),
         (STEP + 'via = "sms"', "speaker, pushover, ntfy"),
         (STEP + 'via = "speaker"\ntoken = "SECRET"', "no setting `token` in step 1"),
@@ -75,6 +77,11 @@ def test_a_mistake_is_named_and_no_secret_is_quoted(tmp_path, text, complaint):
 def test_hours_as_people_write_them(tmp_path, hours):
     config = load(tmp_path, STEP + f'via = "speaker"\nhours = "{hours}"')
     assert config.steps[0].hours == Hours(1320, 420)
+
+
+@pytest.mark.parametrize(("text", "minute"), [("21:30", 1290), ("22", 1320), ("0.30", 30)])
+def test_the_time_of_the_nights_push_as_people_write_it(tmp_path, text, minute):
+    assert load(tmp_path, f'[bedside]\nnight_push_at = "{text}"').night_push_min == minute
 
 
 def test_on_the_home_network_a_secret_is_made_once_and_kept_for_the_owner(tmp_path):

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+from functools import cache
 
 import jinja2
 import pytest
@@ -10,9 +11,11 @@ from paho.mqtt.client import topic_matches_sub
 
 from edge._mqtt.home_assistant import HomeAssistant
 from edge._mqtt.topics import HEARTBEAT_S, Topics
+from edge._terms.night import night_ahead
 from edge.core import Settings, Unit
 from firmware_bridge import Reading
 from tests.support.brokers import wait_until
+from tests.support.forecasts import LEVEL, REBOUND, forecast
 
 
 def render(template, message):
@@ -42,20 +45,60 @@ async def test_entities_follow_readings_alerts_and_staleness_in_the_users_unit(h
     await home.read(*[110] * 6, 50)
     home.deliver(Reading(home.now_s() - 7200, 300))
     await home.settle()
-    forecast = home.listener.json("forecast")[-1]
+    newest = home.listener.json("forecast")[-1]
     glucose = home.listener.json("config")[-1]["components"]["glucose"]
     assert (glucose["device_class"], glucose["unit_of_measurement"], glucose["expire_after"]) == (
         "blood_glucose_concentration", "mmol/L", 1200,
     )  # fmt: skip
     assert shown(home, "glucose") == "2.8"
-    assert shown(home, "forecast_30") == f"{forecast['mgdl'][5] / 18.016:.1f}"
-    assert int(shown(home, "low_risk")) == round(100 * forecast["low_risk"])
+    assert shown(home, "forecast_30") == f"{min(newest['cautious_mgdl'][:6]) / 18.016:.1f}"
+    assert int(shown(home, "low_risk")) == round(100 * newest["low_risk"])
     assert [shown(home, kind) for kind in ("urgent_low", "low", "high")] == ["ON", "ON", "OFF"]
+    assert (shown(home, "low_soon"), shown(home, "night_ahead")) == ("ON", "unavailable")
     assert json.loads(shown(home, "alert"))["event_type"] == "urgent_low"
     home.steady_s += 1300
     home.daemon.tick()
     await home.settle()
     assert (shown(home, "glucose"), shown(home, "no_data")) == ("unavailable", "ON")
+
+
+@cache
+def template_of(key, name="Anna"):
+    entities = json.loads(HomeAssistant(Topics(name), Settings()).discovery().payload)["components"]
+    return jinja2.Template(entities[key]["value_template"], undefined=jinja2.StrictUndefined)
+
+
+@pytest.mark.parametrize(
+    ("message", "values"),
+    [
+        (forecast(curve=[*range(120, 132)]), ["125", "131", "120"]),
+        (forecast(curve=REBOUND), ["62", "62", "62"]),
+        (forecast(curve=[*range(75, 87)]), ["75", "75", "75"]),
+        (forecast(curve=REBOUND, cautious_mgdl=None), ["54", "54", "54"]),
+    ],
+)
+def test_forecasts_are_cautious_and_show_no_rebound_from_a_low(message, values):
+    keys = ("forecast_30", "forecast_60", "forecast_lowest")
+    assert [template_of(key).render(value_json=message) for key in keys] == values
+
+
+async def test_the_night_is_unknown_outside_its_hours(home):
+    await home.start()
+    await home.read(*LEVEL[:7])
+    for key in ("night_low_risk", "night_ahead"):
+        assert shown(home, key) != "unavailable"
+        assert template_of(key).render(value_json=forecast()) == "None"
+    assert template_of("night_low_risk").render(value_json=forecast(night_low_risk=0.254)) == "25"
+
+
+@pytest.mark.parametrize("name", ["Anna", "Zoë 🦊 \"}}{{ 7*7 }}\\' {% x", "n" * 64])
+def test_the_night_has_the_same_words_as_everywhere_else(name):
+    risks = [percent / 100 for percent in range(101)]
+    for risk in risks:
+        for usual in (None, *risks[::10]):
+            message = forecast(night_low_risk=risk, usual_night_low_risk=usual)
+            words = template_of("night_ahead", name).render(value_json=message)
+            assert words == night_ahead(name, risk, usual) and len(words) <= 255
 
 
 async def test_the_button_snoozes_the_alert_that_is_sounding(home):

@@ -30,6 +30,7 @@ low_soon = "early"
 
 [bedside]
 people = ["anna", "ben"]
+night_push_at = "21:30"
 heartbeat_url = "http://127.0.0.1:1/beat-secret"
 """
 

@@ -52,7 +52,7 @@ def _legend() -> Html:
     return legend(
         [
             (line_sample("reading"), "Readings"),
-            (line_sample("forecast"), f"Forecast made {_AHEAD_MIN} minutes before"),
+            (line_sample("forecast"), f"Forecast shown {_AHEAD_MIN} minutes before"),
             (line_sample("limit"), "Low and high limits"),
             (area_sample("during-low"), "A low"),
             *((mark(shape, style), text) for shape, style, text in reversed(_MARKS.values())),

@@ -39,7 +39,11 @@ def errors(findings: Findings) -> Html:
         legend([(line_sample("reading"), "Glucast"), (line_sample("baseline"), "Last value")]),
         _chart(findings, horizons_min),
         table(("Ahead", "Glucast", "Last value"), rows),
-        note(f"Average error in {unit}. In brackets is the RMSE, which weighs big misses more."),
+        note(
+            f"Average error in {unit}. In brackets is the RMSE, which weighs big misses more. "
+            "This page draws and grades the cautious curve that Glucast shows. It leans toward a "
+            "low where one is possible, and is a little further off on average for that."
+        ),
     )
 
 

@@ -1,14 +1,14 @@
-// The last three hours, the limits and the forecast band, drawn at the size of their box.
+// The last three hours, the limits and the forecast, drawn at the size of their box.
 "use strict";
 
 var Chart = (function () {
   const HOUR_S = 3600, PAST_S = 3 * HOUR_S, STEP_S = 300;
   const LEAST_HEIGHT_PX = 44;
 
-  // `forecast` may be null. With `wary`, only the lower edge of its band is drawn as a line.
-  function draw(box, person, forecast, wary, nowS, offsetS) {
+  // `forecast` may be null.
+  function draw(box, person, forecast, nowS, offsetS) {
     const size = [box.clientWidth, box.clientHeight], minuteS = 60 * Math.ceil(nowS / 60);
-    const content = [size, person.readings, person.limits, person.unit, forecast, wary];
+    const content = [size, person.readings, person.limits, person.unit, forecast];
     Dom.refill(box, [content, minuteS, offsetS], () => {
       if (size[1] < LEAST_HEIGHT_PX) return;
       const svg = Dom.draw(box, "svg", {
@@ -17,11 +17,11 @@ var Chart = (function () {
       const readings = person.readings.filter(one => Math.abs(one.time_s - nowS) <= PAST_S);
       const emPx = parseFloat(getComputedStyle(box).fontSize);
       const values = readings.map(one => one.mgdl)
-        .concat(forecast ? forecast.lower_mgdl.concat(forecast.upper_mgdl) : []);
+        .concat(forecast ? forecast.curve_mgdl.concat(forecast.lower_mgdl, forecast.upper_mgdl) : []);
       const plot = scales(size, emPx, values, person.limits, minuteS);
       drawHours(svg, plot, minuteS, offsetS);
       drawLimits(svg, plot, person);
-      if (forecast) drawForecast(svg, plot, forecast, readings[readings.length - 1], wary);
+      if (forecast) drawForecast(svg, plot, forecast, readings[readings.length - 1]);
       drawReadings(svg, plot, readings, person.limits);
     });
   }
@@ -66,13 +66,13 @@ var Chart = (function () {
     });
   }
 
-  function drawForecast(svg, plot, forecast, newest, wary) {
+  function drawForecast(svg, plot, forecast, newest) {
     const points = values => [newest.mgdl].concat(values)
       .map((mgdl, step) => `${plot.x(forecast.time_s + step * STEP_S)},${plot.y(mgdl)}`);
     const outline = points(forecast.upper_mgdl).concat(points(forecast.lower_mgdl).reverse());
-    const line = points(wary ? forecast.lower_mgdl : forecast.mgdl);
-    Dom.draw(svg, "polygon", {class: "band", points: outline.join(" ")});
-    Dom.draw(svg, "polyline", {class: wary ? "ahead wary" : "ahead", points: line.join(" ")});
+    const line = points(forecast.curve_mgdl), tone = forecast.is_wary ? " wary" : "";
+    Dom.draw(svg, "polygon", {class: `band${tone}`, points: outline.join(" ")});
+    Dom.draw(svg, "polyline", {class: `ahead${tone}`, points: line.join(" ")});
   }
 
   function drawReadings(svg, plot, readings, limits) {

@@ -1,4 +1,5 @@
 // A card for each person: the number, its arrow, change and age, the chart and the outlook.
+// Under the cards, the night ahead.
 "use strict";
 
 var People = (function () {
@@ -8,7 +9,7 @@ var People = (function () {
     urgent_low: "Urgent low", low: "Low", low_soon: "Low soon", high: "High",
     stale: "Old reading", none: "No reading", plain: "",
   };
-  const list = Dom.byId("people");
+  const list = Dom.byId("people"), nights = Dom.byId("nights");
   let cards = [];
 
   const newestOf = person => person.readings[person.readings.length - 1];
@@ -37,22 +38,31 @@ var People = (function () {
     list.classList.toggle("many", view.people.length > 2);
     // One person's good outlook would read as good news beside another's low.
     const anyLow = view.people.some(inDanger);
+    const isFresh = person => ["stale", "none"].indexOf(levelOf(person, nowS)) < 0;
+    const isLive = person => isFresh(person) && connected && view.broker_connected && person.online;
+    showNights(anyLow ? [] : view.people.filter(isLive));  // first, as it takes room from the cards
     view.people.forEach((person, index) => {
-      const card = cards[index], level = levelOf(person, nowS);
-      const fresh = level !== "stale" && level !== "none";
-      const forecast = fresh && !isLow(person) && isWhole(person.forecast) ? person.forecast : null;
-      const watched = connected && view.broker_connected && person.online;
+      const card = cards[index], level = levelOf(person, nowS), fresh = isFresh(person);
+      const forecast = fresh && isWhole(person.forecast) ? person.forecast : null;
+      const wary = Boolean(person.forecast && person.forecast.is_wary);
       card.root.className = `person is-${level} ${shapeOf(card.root)}`;
       card.root.classList.toggle("in-danger", inDanger(person));
       Dom.say(card.name, person.name);
       Dom.say(card.level, LEVELS[level]);
       Dom.say(card.unit, person.unit);
       showReading(card, person, fresh, nowS);
-      Dom.say(card.outlook, fresh && watched && !anyLow ? outlook(person, forecast) : "");
-      Chart.draw(card.chart, person, forecast, level === "low_soon", nowS, view.utc_offset_s);
+      Dom.say(card.outlook, isLive(person) && (wary || !anyLow) ? outlook(person) : "");
+      card.outlook.classList.toggle("wary", wary);
+      Chart.draw(card.chart, person, forecast, nowS, view.utc_offset_s);
     });
     // Where the cards must scroll, a low comes first.
     list.classList.toggle("crowded", list.scrollHeight > list.clientHeight + 1);
+  }
+
+  function showNights(people) {
+    const texts = people.map(person => person.forecast && person.forecast.night_ahead).filter(Boolean);
+    nights.hidden = !texts.length;
+    Dom.refill(nights, texts, () => texts.forEach(text => nights.appendChild(Dom.make("p", "", text))));
   }
 
   // A card's size depends on the screen, the people and the alerts, so no media query can tell.
@@ -65,7 +75,7 @@ var People = (function () {
   }
 
   function isWhole(forecast) {
-    return Boolean(forecast) && [forecast.mgdl, forecast.lower_mgdl, forecast.upper_mgdl]
+    return Boolean(forecast) && [forecast.curve_mgdl, forecast.lower_mgdl, forecast.upper_mgdl]
       .every(line => line.length > 0 && line.every(Number.isFinite));
   }
 
@@ -114,13 +124,9 @@ var People = (function () {
     if (struck) Dom.draw(svg, "path", {class: "strike", d: `M0 52L${width} 32`});
   }
 
-  function outlook(person, forecast) {
-    if (!forecast) {
-      return person.no_forecast_reason ? `No forecast: ${person.no_forecast_reason}` : "No forecast";
-    }
-    const end = line => Words.number(line[line.length - 1], person.unit);
-    const range = `${end(forecast.lower_mgdl)} to ${end(forecast.upper_mgdl)}`;
-    return `In an hour ${end(forecast.mgdl)} (${range})`;
+  function outlook(person) {
+    if (person.forecast) return person.forecast.outlook;
+    return person.no_forecast_reason ? `No forecast: ${person.no_forecast_reason}` : "No forecast";
   }
 
   return {show};

@@ -11,6 +11,8 @@ from types import SimpleNamespace
 
 from edge._bedside.page.address import PageAddress
 from edge._bedside.page.server import serving
+from edge._bedside.trace import Trace
+from tests.support.forecasts import forecast, reading
 from tests.support.waiting import GIVE_UP_S
 
 NOW_S = 1_800_000_000.0
@@ -31,7 +33,7 @@ def alert(kind="low", text="Low: 62 mg/dL, falling.", **changes):
     } | changes
 
 
-def person(name="Anna", mgdl=112, trend="steady", step_mgdl=-2, age_s=120, **changes):
+def person(name="Anna", mgdl=112, trend="steady", step_mgdl=-2, age_s=120, night=None, **changes):
     """Six hours of readings that end at `mgdl`, and a forecast from there."""
     readings = [
         {
@@ -42,22 +44,23 @@ def person(name="Anna", mgdl=112, trend="steady", step_mgdl=-2, age_s=120, **cha
         for back in range(71, -1, -1)
     ]
     ahead = [mgdl + step_mgdl * 6 * (1 - 0.85**step) for step in range(1, 13)]
-    return {
-        "name": name,
-        "unit": "mg/dL",
-        "limits": {"urgent_low_mgdl": 54, "low_mgdl": 70, "high_mgdl": 250},
-        "online": True,
-        "readings": readings,
-        "forecast": {
-            "time_s": NOW_S - age_s,
-            "mgdl": ahead,
-            "lower_mgdl": [value - 2 * step for step, value in enumerate(ahead, 1)],
-            "upper_mgdl": [value + 2.5 * step for step, value in enumerate(ahead, 1)],
-            "low_risk": 0.04,
-        },
-        "no_forecast_reason": None,
-        "alerts": [],
-    } | changes
+    limits = {"urgent_low_mgdl": 54, "low_mgdl": 70, "high_mgdl": 250}
+    state = {"type": "state", "unit": changes.get("unit", "mg/dL"), "limits": limits}
+    trace = Trace(name)
+    trace.take(state | {"health": {"no_forecast_reason": None}})
+    trace.take(reading(NOW_S - age_s, mgdl))
+    trace.take(
+        forecast(
+            NOW_S - age_s,
+            ahead,
+            lower_mgdl=[value - 2 * step for step, value in enumerate(ahead, 1)],
+            upper_mgdl=[value + 2.5 * step for step, value in enumerate(ahead, 1)],
+            night_low_risk=night,
+            usual_night_low_risk=0.13,
+        )
+    )
+    view = trace.view(changes.get("alerts", []), True, NOW_S, NOW_S)
+    return view | {"readings": readings} | changes
 
 
 class StandIn:

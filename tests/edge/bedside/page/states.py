@@ -21,6 +21,8 @@ def states():
     no_data = alert("no_data", "No reading for 27 minutes. The last was 112 mg/dL.")
     return {
         "calm": {"people": [person()]},
+        "bedtime": {"people": [person(night=0.25)]},
+        "bedtime_for_two": {"people": [person(night=0.04), ben(night=0.3)], "is_night": True},
         "mmol": {"people": [ben()]},
         "low_soon": {
             "people": [person("Anna", 88, "falling", -5, alerts=[alert("low_soon", LOW_SOON)])]

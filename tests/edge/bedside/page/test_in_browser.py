@@ -228,9 +228,20 @@ def test_a_changed_secret_is_named_as_the_cause(page, served):
 def test_nothing_reassures_while_a_low_or_its_warning_stands(page, served):
     for kind, bands in (("low_soon", 2), ("low", 1), ("urgent_low", 1)):
         easing = alert(kind, unanswered=False, wakes=False)
-        show(page, served, person(mgdl=76, step_mgdl=5, alerts=[easing]), ben())
+        show(page, served, person(mgdl=76, step_mgdl=5, alerts=[easing]), ben(night=0.02))
         assert "In an hour" not in page.text() and "LOW" in page.text(".level")
-        assert count(page, ".band") == bands
+        assert count(page, ".band") == bands and "Chance of a low" not in page.text()
+        assert count(page, ".in-danger .band:not(.wary)") == 0
+    show(page, served, person(mgdl=88, step_mgdl=-5, alerts=[alert("low_soon")]))
+    assert page.text(".outlook") == "Could fall to 62 or lower in 60 min"
+
+
+def test_the_night_ahead_is_shown_in_silence_and_only_while_it_is_current(page, served):
+    show(page, served, person(MARKUP, night=0.25), ben(night=0.5, online=False))
+    assert page.text("#nights").endswith(f"about 1 in 4, higher than {MARKUP}'s usual night.")
+    assert page.evaluate(HEARD) == []
+    show(page, served, person(night=0.25, age_s=16 * 60))
+    assert "Chance of a low" not in page.text()
 
 
 def test_troubles_are_shown(page, served):

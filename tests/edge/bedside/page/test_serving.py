@@ -99,12 +99,12 @@ async def test_the_beat_carries_views_past_the_households_faults(household, conn
         raise RuntimeError("no view")
 
     household.changes, household.view, stream.BEAT_S = broken, fail_once, 0.01
-    household.shown["people"][0]["forecast"]["low_risk"] = float("nan")
+    household.shown["people"][0]["forecast"]["time_s"] = float("nan")
     async with serving(household, LOOPBACK) as address:
         page = await connect(address)
         await next_view(page)
         view = await view_at(page, advance(household))
-    assert view["people"][0]["forecast"]["low_risk"] is None
+    assert view["people"][0]["forecast"]["time_s"] is None
     assert "no changes" in caplog.text and "no view" in caplog.text
 
 
