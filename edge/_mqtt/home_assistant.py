@@ -16,6 +16,8 @@ from .topics import HEARTBEAT_S, OFFLINE, ONLINE, Topics
 _Entity = dict[str, Any]
 
 _ONLINE_EXPIRES_S = 3 * HEARTBEAT_S + 5  # the third beat may be a little late
+# A warning eases until its risk is under this, and a low until glucose is this far over the limit.
+_MIN_RISK_IN_SIGHT, _NEAR_LOW_MGDL = 0.04, 10
 _STANDING = "value_json.alerts | map(attribute='kind') | list"
 _FRESH = "value_json.health.data == 'fresh'"
 _CURVE = "value_json.get('cautious_mgdl', value_json.lower_mgdl)"
@@ -120,7 +122,11 @@ class HomeAssistant:
 
         A template sees one message and so no alerts, and automations need these to stay available.
         """
-        low_in_sight = f"({_CURVE} + value_json.lower_mgdl) | min < {self.settings.low_mgdl}"
+        near_mgdl = self.settings.low_mgdl + _NEAR_LOW_MGDL
+        low_in_sight = (
+            f"value_json.low_risk >= {_MIN_RISK_IN_SIGHT}"
+            f" or ({_CURVE} + value_json.lower_mgdl) | min < {near_mgdl}"
+        )
         return f"({_CURVE}[:{steps}] | min if {low_in_sight} else {_CURVE}[{steps - 1}])"
 
     def _alert_entities(self) -> dict[str, _Entity]:

@@ -78,7 +78,8 @@ class HeardForecast:
         falls = now_mgdl is None or float(unit.number(lowest_mgdl)) < float(unit.number(now_mgdl))
         if falls:
             minutes = _STEP_MIN * (curve.index(lowest_mgdl) + 1)
-            sentences.append(f"Could fall to {unit.number(lowest_mgdl)} or lower in {minutes} min")
+            lowest = unit.number(lowest_mgdl)
+            sentences.append(f"Could fall to {lowest} or lower within {minutes} min")
         if danger is Danger.LOW:
             return Outlook([], ". ".join([*sentences, "The low is not over"]), True)
         if not falls or float(unit.number(lowest_mgdl)) >= float(unit.number(low_mgdl)):

@@ -23,12 +23,12 @@ def outlook(message, danger, now_mgdl, low_mgdl=70, unit=Unit.MGDL):
     ("curve", "danger", "now_mgdl", "text"),
     [
         (LEVEL, NONE, 120, "In an hour 120 (112 to 150)"),
-        (REBOUND, NONE, 82, "Could fall to 62 or lower in 20 min"),
-        (REBOUND, WARNED, 82, "Could fall to 62 or lower in 20 min"),
-        ([75] * 12, WARNED, 82, "Could fall to 67 or lower in 5 min"),
-        ([85] * 12, WARNED, 82, "Could fall to 77 or lower in 5 min. A low is possible"),
+        (REBOUND, NONE, 82, "Could fall to 62 or lower within 20 min"),
+        (REBOUND, WARNED, 82, "Could fall to 62 or lower within 20 min"),
+        ([75] * 12, WARNED, 82, "Could fall to 67 or lower within 5 min"),
+        ([85] * 12, WARNED, 82, "Could fall to 77 or lower within 5 min. A low is possible"),
         (LEVEL, WARNED, 82, "A low is possible"),
-        (REBOUND, LOW, 68, "Could fall to 62 or lower in 20 min. The low is not over"),
+        (REBOUND, LOW, 68, "Could fall to 62 or lower within 20 min. The low is not over"),
         (LEVEL, LOW, 60, "The low is not over"),
     ],
 )
@@ -38,7 +38,7 @@ def test_the_lowest_point_leads_whenever_a_low_is_in_sight(curve, danger, now_mg
 
 def test_the_persons_unit_and_limit_count():
     shown = outlook(forecast(curve=[75] * 12), NONE, 90, 80, Unit.MMOL)
-    assert (shown.text, shown.curve_mgdl) == ("Could fall to 4.2 or lower in 5 min", [75] * 12)
+    assert (shown.text, shown.curve_mgdl) == ("Could fall to 4.2 or lower within 5 min", [75] * 12)
 
 
 def test_a_curve_outside_the_band_widens_the_range():
@@ -47,7 +47,7 @@ def test_a_curve_outside_the_band_widens_the_range():
 
 def test_a_released_daemons_curve_leans_on_its_band_only_near_the_limit():
     falling = outlook(forecast(curve=REBOUND, cautious_mgdl=None), NONE, 82)
-    assert falling.text == "Could fall to 54 or lower in 20 min"
+    assert falling.text == "Could fall to 54 or lower within 20 min"
     assert outlook(forecast(cautious_mgdl=None), NONE, 120).curve_mgdl == [131] * 12
 
 

@@ -74,6 +74,7 @@ def template_of(key, name="Anna"):
         (forecast(curve=[*range(120, 132)]), ["125", "131", "120"]),
         (forecast(curve=REBOUND), ["62", "62", "62"]),
         (forecast(curve=[*range(75, 87)]), ["75", "75", "75"]),
+        (forecast(curve=[*range(95, 107)], low_risk=0.3), ["95", "95", "95"]),
         (forecast(curve=REBOUND, cautious_mgdl=None), ["54", "54", "54"]),
     ],
 )

@@ -233,7 +233,7 @@ def test_nothing_reassures_while_a_low_or_its_warning_stands(page, served):
         assert count(page, ".band") == bands and "Chance of a low" not in page.text()
         assert count(page, ".in-danger .band:not(.wary)") == 0
     show(page, served, person(mgdl=88, step_mgdl=-5, alerts=[alert("low_soon")]))
-    assert page.text(".outlook") == "Could fall to 62 or lower in 60 min"
+    assert page.text(".outlook") == "Could fall to 62 or lower within 60 min"
 
 
 def test_the_night_ahead_is_shown_in_silence_and_only_while_it_is_current(page, served):
