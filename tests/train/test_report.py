@@ -75,9 +75,10 @@ def test_each_setting_warns_as_a_true_replay_does(eventful, findings, model, set
     replayed = Outcome.from_messages(findings.timeline, messages)
     assert len(replayed.warnings["low"])
     assert findings.rehearsal.low_warnings[setting].tolist() == replayed.warnings["low"].tolist()
-    drawn = findings.rehearsal.outcome.mgdl
-    cautious = [m["cautious_mgdl"] for m in messages if m["type"] == "forecast"]
-    assert drawn[np.isfinite(replayed.low_risk)].tolist() == cautious
+    cautious = ({**m, "mgdl": m.get("cautious_mgdl")} for m in messages)
+    shown = Outcome.from_messages(findings.timeline, cautious)
+    np.testing.assert_array_equal(findings.rehearsal.outcome.mgdl, shown.mgdl)
+    assert np.nanmax(replayed.mgdl - shown.mgdl) > 5
     lows = [m for m in messages if m.get("kind") == "low" and m["state"] == "raised"]
     assert findings.rehearsal.raised_s["low"].tolist() == [parse_time(m["time"]) for m in lows]
 
