@@ -75,9 +75,9 @@ async def test_it_waits_for_a_fresh_forecast(home, room, start):
 
 
 async def test_it_holds_back_during_a_snoozed_low(home, room, start):
-    await start("ntfy")
     await home.read(60)
     await home.command("snooze")
+    await start("ntfy")
     await until(lambda: room.alerts() and not room.alerts()[0]["unanswered"])
     assert await pushed(room) == []
 
