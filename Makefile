@@ -36,7 +36,7 @@ test-soak: install
 	$(DEV)/bin/python -m tests.endurance.soak
 
 # For example: make bundle-default DATA=path/to/the/data/sets
-NETWORK_default = gcn-context --refit
+NETWORK_default = gcn-cautious --refit
 NETWORK_clinical = gcn3-context
 NETWORK_glimmer = glimmer
 QUANTIZE_glimmer = float16

@@ -12,7 +12,7 @@ from .times import parse_time
 from .units import Unit
 
 _STEP_MIN, _STEPS = 5, 12
-_LEAN_FROM_ABOVE_LIMIT_MGDL, _LEAN_OVER_MGDL = 25, 30
+_LEAN_FROM_ABOVE_LIMIT_MGDL, _LEAN_OVER_MGDL = 15, 20
 
 
 class Danger(Enum):
@@ -68,7 +68,7 @@ class HeardForecast:
     def outlook(
         self, danger: Danger, now_mgdl: float | None, low_mgdl: float, unit: Unit
     ) -> Outlook:
-        curve = self.cautious_mgdl or self._leaning_on_band(low_mgdl)
+        curve = self.cautious_mgdl or lean_on_band(self.mgdl, self.lower_mgdl, low_mgdl)
         if min(curve) >= low_mgdl:
             if danger is Danger.NONE:
                 return Outlook(curve, self._end_of_hour(curve[-1], unit), False)
@@ -92,17 +92,18 @@ class HeardForecast:
             return None
         return night_ahead(name, self.night_low_risk, self.usual_night_low_risk)
 
-    def _leaning_on_band(self, low_mgdl: float) -> list[float]:
-        """The nearer the band's lower edge is to the limit, the nearer the curve is to it."""
-        from_mgdl = low_mgdl + _LEAN_FROM_ABOVE_LIMIT_MGDL
-        return [
-            mgdl - (mgdl - lower) * min(max((from_mgdl - lower) / _LEAN_OVER_MGDL, 0), 1)
-            for mgdl, lower in zip(self.mgdl, self.lower_mgdl, strict=True)
-        ]
-
     def _end_of_hour(self, mgdl: float, unit: Unit) -> str:
         lower, upper = min(self.lower_mgdl[-1], mgdl), max(self.upper_mgdl[-1], mgdl)
         return f"In an hour {unit.number(mgdl)} ({unit.number(lower)} to {unit.number(upper)})"
+
+
+def lean_on_band(mgdl: list[float], lower_mgdl: list[float], low_mgdl: float) -> list[float]:
+    """A cautious curve, which slides to the band's lower edge as that edge nears the limit."""
+    from_mgdl = low_mgdl + _LEAN_FROM_ABOVE_LIMIT_MGDL
+    return [
+        value - (value - lower) * min(max((from_mgdl - lower) / _LEAN_OVER_MGDL, 0), 1)
+        for value, lower in zip(mgdl, lower_mgdl, strict=True)
+    ]
 
 
 def finite_number(value: object) -> float:

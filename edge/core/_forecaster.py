@@ -6,18 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge._terms.outlook import lean_on_band
 from firmware_bridge import HIGH_MGDL
 
 from ._adaptation import basis
 from ._learner import Learner
-from ._model import Model, margins, risk_selector
-from ._series import HORIZON_STEPS, Past, to_sensor_range
+from ._model import Model, Outputs, margins, risk_selector
+from ._series import DAY_S, Floats, Past, Series, to_sensor_range
 from ._settings import Settings
 from .features import FeatureBuilder, has_history
 
-# Takes the curve and the band's reach to the curve, the lower edge and the upper.
-_TO_LINES = np.kron([[1, 1, 1], [0, -1, 0], [0, 0, 1]], np.eye(HORIZON_STEPS)).astype(np.float32)
-_TEN = np.array(10.0)
+_NEAR_LOW_MGDL = 20
+_NEAR_LOW_DAYS, _MIN_NEAR_LOW_DAYS = 7, 2
+_CAUTIOUS_HEAD_LIMIT_MGDL = 70  # where Clarke's grid, and so the head's loss, puts a low
+_ADAPTS_FULLY_ABOVE_LIMIT_MGDL = 30
 
 
 class Forecast(NamedTuple):
@@ -25,11 +27,15 @@ class Forecast(NamedTuple):
 
     time_s: float
     mgdl: list[float]
+    cautious_mgdl: list[float]
     lower_mgdl: list[float]
     upper_mgdl: list[float]
     low_risks: list[float]
     high_risks: list[float]
-    cautious_mgdl: list[float]
+    interval_s: float
+    """The usual time between the latest readings."""
+    near_low_share: float
+    """How much of the last week was spent just above the low limit."""
 
 
 class Forecaster:
@@ -39,43 +45,91 @@ class Forecaster:
         self.model = model
         self.features = FeatureBuilder(model.spec.features, settings.timezone)
         self.learner = Learner(model, self.features) if settings.adapt else None
-        self._limits_mgdl = settings.low_mgdl, settings.high_mgdl
-        self._risk_selector = risk_selector(*self._limits_mgdl)
+        self._low_mgdl, self._high_mgdl = settings.low_mgdl, settings.high_mgdl
+        self._risk_selector = risk_selector(self._low_mgdl, self._high_mgdl)
 
     def forecast(self, past: Past) -> Forecast | None:
         """From the newest reading; None with too little recent history."""
-        spec, times_s = self.model.spec, past.glucose_mgdl.times_s
-        if not has_history(times_s, len(times_s) - 1):
+        spec, glucose = self.model.spec, past.glucose_mgdl
+        if not has_history(glucose.times_s, len(glucose) - 1):
             return None
         if self.learner:
             self.learner.catch_up(past)
-        time_s = times_s.item(-1)
+        time_s = float(glucose.times_s[-1])
         inputs = spec.scaling.apply(self.features.build_one(past, time_s))
         outputs = self.model.run(inputs[None])
         adaptation = self.learner.adaptation if self.learner else None
+        change = outputs["change"]
         if adaptation:
-            correction = adaptation.correction(basis(inputs, outputs))
-            outputs = {**outputs, "change": outputs["change"] + correction}
-        newest_mgdl = min(round(past.glucose_mgdl.values.item(-1)), HIGH_MGDL)
-        curve = spec.curve_mgdl(newest_mgdl, outputs)
+            change = change + adaptation.correction(basis(inputs, outputs))
+        newest_mgdl = min(round(float(glucose.values[-1])), HIGH_MGDL)
+        curve = spec.curve_mgdl(newest_mgdl, {"change": change})
         reach = spec.band_reach_mgdl(curve, outputs)
         if adaptation:
             reach *= adaptation.reach_factors
-        if "risk" in outputs:
-            logits = outputs["risk"].dot(self._risk_selector).tolist()
-        else:
-            intercepts, slopes = spec.risk_lines
-            logits = (intercepts + slopes * margins(curve, *self._limits_mgdl)).ravel().tolist()
-        lines = to_sensor_range(np.concatenate((curve, reach)).dot(_TO_LINES)).astype(np.float64)
-        mgdl, lower, upper = (np.rint(lines * _TEN) / _TEN).reshape(3, -1).tolist()
-        if math.isnan(sum(lower) + sum(upper) + sum(logits)):
+        below, above = reach.reshape(2, -1)
+        lower, upper = to_sensor_range(curve - below), to_sensor_range(curve + above)
+        cautious = self._cautious_mgdl(newest_mgdl, outputs, curve, lower)
+        low_logits, high_logits = self._risk_logits(outputs, curve)
+        if math.isnan(cautious.sum() + lower.sum() + upper.sum() + sum(low_logits + high_logits)):
             raise ArithmeticError("the model's output is not a number")
-        share = np.clip((95 - np.array(lower)) / 30, 0, 1)
-        cautious = (mgdl - share * np.subtract(mgdl, lower)).round(1).tolist()
-        risks = _risks(logits[:3]), _risks(logits[3:])
-        return Forecast(time_s, mgdl, lower, upper, *risks, cautious)
+        return Forecast(
+            time_s,
+            mgdl=_to_tenths(curve),
+            cautious_mgdl=_to_tenths(cautious),
+            lower_mgdl=_to_tenths(lower),
+            upper_mgdl=_to_tenths(upper),
+            low_risks=_risks(low_logits),
+            high_risks=_risks(high_logits),
+            interval_s=_interval_s(glucose),
+            near_low_share=_near_low_share(glucose, self._low_mgdl),
+        )
+
+    def _cautious_mgdl(
+        self, newest_mgdl: float, outputs: Outputs, curve: Floats, lower: Floats
+    ) -> Floats:
+        """From the model's own head, or else by leaning on the band."""
+        if "caution" not in outputs:
+            return np.array(lean_on_band(curve.tolist(), lower.tolist(), self._low_mgdl))
+        spec = self.model.spec
+        cautious = spec.curve_mgdl(newest_mgdl, {"change": outputs["change"] + outputs["caution"]})
+        # Adaptation learns that this person treats their lows, so it may not lift the curve there.
+        correction = curve - spec.curve_mgdl(newest_mgdl, outputs)
+        clearance = (cautious - _CAUTIOUS_HEAD_LIMIT_MGDL) / _ADAPTS_FULLY_ABOVE_LIMIT_MGDL
+        return to_sensor_range(cautious + correction * clearance.clip(0, 1))
+
+    def _risk_logits(self, outputs: Outputs, curve: Floats) -> list[list[float]]:
+        """For a low and for a high."""
+        if "risk" in outputs:
+            logits = (outputs["risk"] @ self._risk_selector).reshape(2, -1)
+        else:
+            intercepts, slopes = self.model.spec.risk_lines
+            logits = intercepts + slopes * margins(curve, self._low_mgdl, self._high_mgdl)
+        both: list[list[float]] = logits.tolist()
+        return both
+
+
+def _to_tenths(mgdl: Floats) -> list[float]:
+    tenths: list[float] = mgdl.astype(np.float64).round(1).tolist()
+    return tenths
 
 
 def _risks(logits: list[float]) -> list[float]:
     """A longer period can never be the safer one."""
     return [0.5 + 0.5 * math.tanh(logit / 2) for logit in accumulate(logits, max)]
+
+
+def _interval_s(glucose: Series) -> float:
+    """The middle one of the last five, so that a lost reading or a scan does not change it."""
+    gaps_s: list[float] = sorted(np.diff(glucose.times_s[-6:]).tolist())
+    return gaps_s[len(gaps_s) // 2]
+
+
+def _near_low_share(glucose: Series, low_mgdl: float) -> float:
+    """0 at first: one evening near the limit is no habit."""
+    newest_s = glucose.times_s[-1]
+    week = glucose.between(newest_s - _NEAR_LOW_DAYS * DAY_S, math.inf)
+    if newest_s - week.times_s[0] < _MIN_NEAR_LOW_DAYS * DAY_S:
+        return 0.0
+    is_near = (week.values >= low_mgdl) & (week.values < low_mgdl + _NEAR_LOW_MGDL)
+    return np.count_nonzero(is_near) / len(week)

@@ -36,8 +36,9 @@ class Scaling:
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """A network has the output `change`, and may have `band`, `risk` and `hidden`.
+    """A network has the output `change`, and may have `band`, `risk`, `caution` and `hidden`.
 
+    `caution` is what the cautious curve adds to `change`.
     Without `band`, the band is the curve times `band_ratios` (lower, upper). Without `risk`, the
     logit is a straight line in the curve's margin to the limit, by `risk_lines`: for low and high,
     and for each period, an intercept and a slope. Every method takes one forecast or many.

@@ -17,6 +17,8 @@ STEADY_S = 60.0
 _LONGEST_WAIT_S = 65.0
 """A second sensor, or a rewritten reading, keeps to no timetable. It is a little over a minute, so
 that a one-minute sensor's drift costs no extra poll."""
+_LONGEST_FIVE_MINUTE_WAIT_S = 100.0
+"""Any shorter, and a five-minute sensor would cost more requests than a poll every minute."""
 
 _MAX_LEARNING_GAP_S = 300.0
 _SAME_READING_S = 30
@@ -71,7 +73,8 @@ class Pace:
             likeliest_s = offsets_s[len(offsets_s) // 2]
             wait_s = (likeliest_s - since_due_s - STEADY_S / 2) % step_s + STEADY_S / 2
             wait_s = wait_s if wait_s <= 1.5 * STEADY_S else STEADY_S
-        return max(wait_s / math.ceil(wait_s / _LONGEST_WAIT_S), self._shortest_gap_s)
+        longest_s = _LONGEST_FIVE_MINUTE_WAIT_S if step_s == 300 else _LONGEST_WAIT_S
+        return max(wait_s / math.ceil(wait_s / longest_s), self._shortest_gap_s)
 
     def _learn(self, missed_s: float, found_s: float) -> None:
         """It came between two polls, at these delays."""

@@ -25,7 +25,7 @@ def follow(dates_s, delay_s, until_s, shortest_gap_s=4):
     return polls_s, [polls_s[np.searchsorted(polls_s, at_s)] - at_s for at_s in seen]
 
 
-@pytest.mark.parametrize(("step_s", "most_polls"), [(300, 6.5), (60, 2.2)])
+@pytest.mark.parametrize(("step_s", "most_polls"), [(300, 4.5), (60, 2.2)])
 @pytest.mark.parametrize(
     "usual_s", [-100, 5, 40, 1200], ids=["ahead", "quick", "slow", "very late"]
 )
@@ -52,18 +52,18 @@ def test_with_two_sensors_on_a_site_neither_waits_over_a_minute(apart_s):
     assert max(follow(dates_s, lambda _: 20, 2 * HOUR_S)[1]) <= 60
 
 
-@pytest.mark.parametrize("step_s", [60, 300, 900])
-def test_a_reading_off_the_timetable_waits_about_a_minute_at_most(step_s):
+@pytest.mark.parametrize(("step_s", "longest_s"), [(60, 65), (300, 100), (900, 65)])
+def test_a_reading_off_the_timetable_does_not_wait_long(step_s, longest_s):
     dates_s = [d for d in range(-4 * HOUR_S, 3 * HOUR_S, step_s) if not HOUR_S < d < 2 * HOUR_S]
     polls_s, _ = follow(dates_s, lambda _: 20, 3 * HOUR_S)
-    assert max(later - earlier for earlier, later in pairwise(polls_s)) <= 65
+    assert max(later - earlier for earlier, later in pairwise(polls_s)) <= longest_s
 
 
 def test_twins_from_a_phone_and_a_watch_are_one_reading():
     dates_s = [d + offset_s for d in range(-HOUR_S, 4 * HOUR_S, 300) for offset_s in (0, 10)]
     polls_s, waits_s = follow(dates_s, lambda _: 20, 4 * HOUR_S)
     assert np.median(waits_s[::2]) <= 8
-    assert len(polls_s) < 6 * 4 * 12
+    assert len(polls_s) < 4 * 60
 
 
 times_s = st.floats(-1e4, 1e4) | st.integers(-30, 30).map(lambda step: 300.0 * step)
@@ -74,7 +74,7 @@ def test_whatever_the_clocks_do_the_wait_is_bounded(polls):
     pace = Pace(8)
     for now_s, dates_s in polls:
         pace.note_poll(now_s, dates_s)
-        assert 8 <= pace.wait_s(now_s) <= 65
+        assert 8 <= pace.wait_s(now_s) <= 100
 
 
 def test_no_two_polls_are_closer_than_the_service_allows():

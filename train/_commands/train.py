@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge._cli.options import at_least, say
+from edge.bundle import load_bundle
+from firmware_bridge import GlucastError
 
 from .._fitting.checkpoint import checkpoint_path
 from .._networks import NAMES, check_name, recipe_for
@@ -22,28 +24,36 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="once all is tuned: also train on the first four fifths of the validation people",
     )
+    parser.add_argument(
+        "--keep",
+        metavar="BUNDLE",
+        help="for gcn-cautious: keep this bundle's curve, band and risk, and train only the head",
+    )
 
 
 def run(arguments: Namespace) -> None:
     check_name(arguments.network)
+    if arguments.keep and arguments.network != "gcn-cautious":
+        raise GlucastError("--keep is only for the network gcn-cautious.")
+    kept = load_bundle(arguments.keep) if arguments.keep else None
     people = everyone(arguments)
     say(f"read {len(people)} {'person' if len(people) == 1 else 'people'}")
     # TensorFlow takes seconds to load, so mistakes in the arguments are found first.
     from convert._run import save_run
 
+    from .._fitting.cautious_head import train_cautious_head
     from .._fitting.training import train_run
 
     recipe = recipe_for(arguments.network)
+    options = {"seed": arguments.seed, "refit": arguments.refit, "report": say}
     arguments.out.mkdir(parents=True, exist_ok=True)
-    finished = train_run(
-        arguments.network,
-        replace(recipe, epochs=arguments.epochs or recipe.epochs),
-        people,
-        seed=arguments.seed,
-        refit=arguments.refit,
-        report=say,
-        checkpoints=arguments.out,
-    )
+    if kept:
+        finished = train_cautious_head(kept, people, epochs=arguments.epochs, **options)
+    else:
+        recipe = replace(recipe, epochs=arguments.epochs or recipe.epochs)
+        finished = train_run(
+            arguments.network, recipe, people, checkpoints=arguments.out, **options
+        )
     save_run(finished, arguments.out)
     for member in range(len(recipe.losses)):
         checkpoint_path(arguments.out, member).unlink(missing_ok=True)

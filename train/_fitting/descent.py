@@ -147,7 +147,9 @@ class _Trainer:
             with tf.GradientTape() as tape:
                 value = loss(mgdl, network(inputs, training=True), weights)
             optimizer.learning_rate.assign(rate)
-            optimizer.apply(tape.gradient(value, trained), trained)
+            # What the loss does not reach stays as it is, and does not decay either.
+            pairs = zip(tape.gradient(value, trained), trained, strict=True)
+            optimizer.apply_gradients([pair for pair in pairs if pair[0] is not None])
             return value
 
         one_step = tf.function(step, jit_compile=compiled)

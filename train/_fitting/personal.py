@@ -89,7 +89,7 @@ def fine_tune(
             "The readings are too scattered: too few stretches of over half an hour."
         )
     shapes = [weights.shape for weights in new_network(recipe).get_weights()]
-    starts = _weights_of(base, shapes, len(recipe.losses))
+    starts = stored_weights(base, shapes, len(recipe.losses))
     members = [
         descend(
             recipe, loss, training, validation,
@@ -104,7 +104,7 @@ def fine_tune(
     return finished_run(name, recipe, members, spec.scaling, training, validation, facts)
 
 
-def _weights_of(base: Bundle, shapes: list[tuple[int, ...]], members: int) -> list[list[Floats]]:
+def stored_weights(base: Bundle, shapes: list[tuple[int, ...]], members: int) -> list[list[Floats]]:
     with zipfile.ZipFile(base.path) as archive:
         packed = archive.read(WEIGHTS_MEMBER) if WEIGHTS_MEMBER in archive.namelist() else b""
     sizes = [int(np.prod(shape)) for shape in shapes]

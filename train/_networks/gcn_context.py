@@ -1,4 +1,4 @@
-"""The shipped `default`: a GCN that also sees a summary of the person, and gives band and risk."""
+"""A GCN that also sees a summary of the person, and gives band and risk."""
 
 from collections.abc import Mapping
 from typing import Any

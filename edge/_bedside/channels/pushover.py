@@ -21,7 +21,7 @@ from .web import Address, Answer
 POLL_S = 5.0  # the fastest that Pushover allows
 _RING_EVERY_S = {"urgent": 30, "alarm": 30, "warning": 60}
 _SOUNDS = {"urgent": "persistent", "alarm": "echo", "warning": "climb"}
-_QUIET = {"priority": "-2", "sound": "none"}
+_QUIET = {"priority": "-1", "sound": "none"}
 _MOST_RINGS = 50  # Pushover stops there, so we send anew
 _QUOTA_RETRY_S = 30 * 60.0
 _MOST_CANCEL_TRIES = 60

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from firmware_bridge import Reading
 
@@ -14,31 +15,68 @@ from .texts import expectation, glucose_now
 
 _REBOUND_MGDL = 15
 """A rise of this much ends a descent, so that the next one gets a warning of its own."""
+_CLEAR_RISK = 0.04
+_REPEAT_MIN = {"low": 60, "high": 120}
+_SMOOTHING_S = 65
+_HOVER_SHARES, _MAX_HOVER_FACTOR = (0.1, 0.2), 1.3
+
+
+class _Cadence(NamedTuple):
+    weights: tuple[float, float, float]
+    """Of the risks within 10, 30 and 60 minutes."""
+    bar_factor: float
+
+
+# Noise each minute makes the far risks flicker over any bar, so the near one counts most.
+_EVERY_MINUTE = _Cadence((0.75, 0.15, 0.1), 0.9)
+_EVERY_5_MINUTES = _Cadence((0.5, 0.25, 0.25), 1.0)
+# The next reading may come too late, so it takes less.
+_EVERY_15_MINUTES = _Cadence((0.5, 0.25, 0.25), 0.68)
+_MAX_EVERY_MINUTE_S, _MIN_EVERY_15_MINUTES_S = 150, 480
 
 
 @dataclass(frozen=True)
-class WarningPolicy:
-    """Warn when either risk is reached.
+class LowPolicy:
+    """Warn when a weighted mean of the three risks reaches the bar.
 
-    The hour's risk gives the early warnings. The lower bar on the next ten minutes catches the
-    lows that never looked likely until the last moment.
+    So a low that is far off must be likely, and one that is near need only be possible.
     """
+
+    bar: float
+
+    def warns(self, forecast: Forecast) -> bool:
+        cadence = _EVERY_5_MINUTES
+        if forecast.interval_s <= _MAX_EVERY_MINUTE_S:
+            cadence = _EVERY_MINUTE
+        elif forecast.interval_s >= _MIN_EVERY_15_MINUTES_S:
+            cadence = _EVERY_15_MINUTES
+        risk = sum(w * r for w, r in zip(cadence.weights, forecast.low_risks, strict=True))
+        return risk >= self.bar * cadence.bar_factor * _hover_factor(forecast.near_low_share)
+
+
+@dataclass(frozen=True)
+class HighPolicy:
+    """Warn when either the hour's risk or that of the next ten minutes reaches its bar."""
 
     hour_risk: float
     imminent_risk: float
-    repeat_min: float
-    clear_risk: float = 0.04
 
+    def warns(self, forecast: Forecast) -> bool:
+        imminent, _, hour = forecast.high_risks
+        return hour >= self.hour_risk or imminent >= self.imminent_risk
+
+
+WarningPolicy = LowPolicy | HighPolicy
 
 LOW_POLICIES = {
-    Sensitivity.QUIET: WarningPolicy(0.6, 0.3, 60),
-    Sensitivity.STANDARD: WarningPolicy(0.5, 0.13, 60),
-    Sensitivity.EARLY: WarningPolicy(0.24, 0.06, 60),
+    Sensitivity.QUIET: LowPolicy(0.36),
+    Sensitivity.STANDARD: LowPolicy(0.27),
+    Sensitivity.EARLY: LowPolicy(0.10),
 }
 HIGH_POLICIES = {
-    Sensitivity.QUIET: WarningPolicy(0.8, 0.7, 120),
-    Sensitivity.STANDARD: WarningPolicy(0.7, 0.35, 120),
-    Sensitivity.EARLY: WarningPolicy(0.6, 0.2, 120),
+    Sensitivity.QUIET: HighPolicy(0.8, 0.7),
+    Sensitivity.STANDARD: HighPolicy(0.7, 0.35),
+    Sensitivity.EARLY: HighPolicy(0.6, 0.2),
 }
 
 
@@ -58,12 +96,16 @@ class ExpectedAlerts:
             HIGH_POLICIES[settings.high_soon] if settings.high_soon else None,
         )
         self._trough_mgdl = math.inf
+        self._last_forecast: Forecast | None = None
 
     def judge(self, word: LastWord, forecast: Forecast | None) -> list[Message]:
         """Update the board after the measured alerts have; returns what that cleared."""
         if not self._board.stands("low_soon"):
             self._trough_mgdl = math.inf
         self._trough_mgdl = min(self._trough_mgdl, word.reading.mgdl)
+        if forecast and self._last_forecast:
+            forecast = _steadied(forecast, self._last_forecast)
+        self._last_forecast = forecast
         return [
             *self._judge("low", self._low_policy, word, forecast),
             *self._judge("high", self._high_policy, word, forecast),
@@ -76,22 +118,39 @@ class ExpectedAlerts:
         if board.stands(side):
             over = False
         elif policy and forecast:
-            imminent, _, hour = forecast.low_risks if side == "low" else forecast.high_risks
-            if hour >= policy.hour_risk or imminent >= policy.imminent_risk:
+            if policy.warns(forecast):
                 text = expectation(side, reading, forecast, settings)
-                board.hold(kind, text, policy.repeat_min, measured=word.measured)
+                board.hold(kind, text, _REPEAT_MIN[side], measured=word.measured)
                 return []
             has_rebounded = side == "low" and reading.mgdl >= self._trough_mgdl + _REBOUND_MGDL
-            over = hour < policy.clear_risk or has_rebounded
+            hour_risk = (forecast.low_risks if side == "low" else forecast.high_risks)[-1]
+            over = hour_risk < _CLEAR_RISK or has_rebounded
         else:
             over = policy is None or _is_far_from_limit(side, reading, settings)
         if not board.stands(kind):
             return []
         now = glucose_now(reading, settings.unit)
         if not over:
-            board.ease(kind, f"A {side} is less likely now: {now}.", word.measured)
+            board.ease(kind, f"A {side} is still possible: {now}.", word.measured)
             return []
         return board.clear(kind, f"A {side} is no longer expected: {now}.", measured=word.measured)
+
+
+def _hover_factor(near_low_share: float) -> float:
+    """Someone who lives just above the limit is warned most often, so their bar is higher."""
+    start, end = _HOVER_SHARES
+    hovering = min(max((near_low_share - start) / (end - start), 0), 1)
+    return 1 + hovering * (_MAX_HOVER_FACTOR - 1)
+
+
+def _steadied(forecast: Forecast, before: Forecast) -> Forecast:
+    """With the risk of a low averaged over the last minute or two, if readings come that fast."""
+    since_s = forecast.time_s - before.time_s
+    if forecast.interval_s > _MAX_EVERY_MINUTE_S or since_s <= 0:
+        return forecast
+    kept = math.exp(-since_s / _SMOOTHING_S)
+    pairs = zip(before.low_risks, forecast.low_risks, strict=True)
+    return forecast._replace(low_risks=[kept * old + (1 - kept) * new for old, new in pairs])
 
 
 def _is_far_from_limit(side: str, reading: Reading, settings: Settings) -> bool:

@@ -27,7 +27,7 @@ def age_note(age_s: float) -> str:
 
 
 def expectation(side: str, reading: Reading, forecast: Forecast, settings: Settings) -> str:
-    """What is expected and when: by the curve if it crosses the limit, else by the band."""
+    """What may come and when: by the curve that people see, or else by the band's edge."""
     if side == "low":
         limit, sign, word = settings.low_mgdl, 1, "under"
         edge, risk = forecast.lower_mgdl, forecast.low_risks[-1]
@@ -35,7 +35,8 @@ def expectation(side: str, reading: Reading, forecast: Forecast, settings: Setti
         limit, sign, word = settings.high_mgdl, -1, "over"
         edge, risk = forecast.upper_mgdl, forecast.high_risks[-1]
     when = "possible within the hour"
-    for verb, line in (("expected", forecast.mgdl), ("possible", edge)):
+    verb_for_curve = "expected" if risk >= 0.5 else "possible"
+    for verb, line in ((verb_for_curve, forecast.cautious_mgdl), ("possible", edge)):
         crossings = [step for step, mgdl in enumerate(line, 1) if sign * (mgdl - limit) < 0]
         if crossings:
             when = f"{verb} in about {crossings[0] * STEP_MIN} minutes"

@@ -47,7 +47,7 @@ async def test_it_comes_once_a_night_without_a_sound_also_across_a_restart(home,
     await home.read(120)
     (ntfy,), (pushover,) = await until(lambda: room.ntfy.messages), room.pushover.messages
     assert (ntfy["message"], ntfy["priority"]) == (WORDS, 1)
-    assert (pushover["message"], pushover["priority"], pushover["sound"]) == (WORDS, "-2", "none")
+    assert (pushover["message"], pushover["priority"], pushover["sound"]) == (WORDS, "-1", "none")
     assert room.played() == room.alerts() == []
     await home.read(120)
     await room.stop()
@@ -85,7 +85,7 @@ async def test_it_holds_back_during_a_snoozed_low(home, room, start):
 async def test_one_that_hangs_holds_up_no_alert(home, room, start):
     released = []
     room.pushover.intercept = lambda call: (
-        released.append(room.pushover.hang(call)) if call.fields.get("priority") == "-2" else None
+        released.append(room.pushover.hang(call)) if call.fields.get("priority") == "-1" else None
     )
     await start("pushover")
     await home.read(120)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from convert._tensorflow import tf
+from edge.core import Floats
 
 from .losses import CHANGE_SCALE_MGDL, Loss, mean_where, truth_and_guess
 
@@ -41,6 +42,16 @@ def _zone_weighted_error(mgdl: Any, outputs: Mapping[str, Any], weights: Any) ->
     error = (guess - truth) / CHANGE_SCALE_MGDL
     errors = tf.where(is_mape > 0, tf.abs(error) * _TYPICAL_MGDL / truth, error**2)
     return mean_where(by_zone * errors + hazard_toll * outside_a * hazard, present)
+
+
+def error_with_hazard_toll(
+    mgdl: Any, outputs: Mapping[str, Any], tolls: Floats, softness_mgdl: float
+) -> Any:
+    """The MSE form, with a toll for each step."""
+    truth, guess, present = truth_and_guess(mgdl, outputs)
+    outside_a, hazard = _memberships(truth, guess, softness_mgdl)
+    squares = ((guess - truth) / CHANGE_SCALE_MGDL) ** 2
+    return mean_where(squares + tolls * outside_a * hazard, present)
 
 
 def _memberships(truth: Any, guess: Any, softness_mgdl: Any) -> tuple[Any, Any]:
