@@ -7,10 +7,11 @@ from edge.core.features import FeatureSet
 
 
 class ScriptedRisk:
-    """Its curve is level. `of_a_low` is the risk for the hour; the next minutes are safe."""
+    """Its curve is level. `of_a_low` is the risk for the hour, `nearer` for 10 and 30 min."""
 
     def __init__(self, of_a_low=0.01):
         self.of_a_low = of_a_low
+        self.nearer = (1e-4, 1e-4)
         spec = ModelSpec(
             FeatureSet(("level",), (5, 0)),
             Scaling(np.zeros(2), np.ones(2)),
@@ -22,5 +23,6 @@ class ScriptedRisk:
 
     def _run(self, _inputs):
         logits = np.full((2, 5, 3), -9.0)  # side, limit, period
-        logits[0, :, -1] = np.log(self.of_a_low / (1 - self.of_a_low))
+        risks = np.array([*self.nearer, self.of_a_low])
+        logits[0] = np.log(risks / (1 - risks))
         return {"change": np.zeros(HORIZON_STEPS), "risk": logits.ravel()}

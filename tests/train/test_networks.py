@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 
 from convert import write_bundle
+from convert._run import load_run
 from convert._tensorflow import keras, tf
 from edge.bundle import load_bundle
 from edge.replay import replay
+from tests.released.test_bundle import BUNDLE as RELEASED_BUNDLE
 from tests.support.traces import invented_past, json_lines, of_type, write_csv
+from train._fitting.descent import new_network
 from train._fitting.dropout import use_tabled_dropout
+from train._fitting.personal import stored_weights
 from train._fitting.training import train_run
 from train._networks import NAMES, recipe_for
 from train._networks.parts import losses
@@ -46,6 +50,21 @@ def test_each_network_trains_converts_and_replays(glucast, tmp_path, name):
     logged = replace(invented_past(days=0.5, logged=True), profile={"age_years": 9})
     model = load_bundle(bundle).model
     assert list(replay(logged, model)) == list(replay(logged.glucose_only(), model))
+
+
+@pytest.mark.timeout(600)
+def test_a_released_bundle_gains_a_cautious_head_and_keeps_the_rest(glucast, tmp_path):
+    trace = write_csv(tmp_path / "trace.csv", invented_past(days=2).glucose_mgdl)
+    train = ("train", "gcn-cautious", trace, "--out", tmp_path / "run", "--epochs", 1, "--keep")
+    assert glucast(*train, RELEASED_BUNDLE)[0] == 0
+    run, kept = load_run(tmp_path / "run"), new_network(recipe_for("gcn-context"))
+    shapes = [weights.shape for weights in kept.get_weights()]
+    kept.set_weights(stored_weights(load_bundle(RELEASED_BUNDLE), shapes, 1)[0])
+    before, after = kept(run.held_out), run.network(run.held_out)
+    assert all(np.array_equal(before[name], after[name]) for name in before)
+    assert np.abs(after["caution"]).max() > 0
+    status, _, err = glucast(*train, "glimmer")
+    assert (status, "is a glimmer network" in err) == (1, True)
 
 
 def test_health_records_come_from_the_configuration_and_any_may_be_missing(glucast, tmp_path):

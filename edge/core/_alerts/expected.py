@@ -18,6 +18,7 @@ _REBOUND_MGDL = 15
 _CLEAR_RISK = 0.04
 _REPEAT_MIN = {"low": 60, "high": 120}
 _SMOOTHING_S = 65
+_MIN_HOUR_WEIGHT = 0.4  # so that a low which is all but certain warns, however far off
 _HOVER_SHARES, _MAX_HOVER_FACTOR = (0.1, 0.2), 1.3
 
 
@@ -51,6 +52,7 @@ class LowPolicy:
         elif forecast.interval_s >= _MIN_EVERY_15_MINUTES_S:
             cadence = _EVERY_15_MINUTES
         risk = sum(w * r for w, r in zip(cadence.weights, forecast.low_risks, strict=True))
+        risk = max(risk, _MIN_HOUR_WEIGHT * forecast.low_risks[-1])
         return risk >= self.bar * cadence.bar_factor * _hover_factor(forecast.near_low_share)
 
 

@@ -47,6 +47,22 @@ def test_the_text_says_what_and_when_and_is_gentler_than_the_low(model):
     assert (warning["severity"], low["kind"], low["severity"]) == ("warning", "low", "alarm")
 
 
+@pytest.mark.parametrize("limit", [70, 80])
+@pytest.mark.parametrize("fall_mgdl", [2, 4, 10])
+def test_the_shown_curve_dips_when_the_warning_sounds(model, fall_mgdl, limit):
+    bedside = Bedside(model, low_mgdl=limit)
+    falling = level(150, 24) + list(range(150, limit - 1, -fall_mgdl))
+    assert any(("low_soon", "raised") in bedside.read(mgdl) for mgdl in falling)
+    assert min(bedside.last("forecast")["cautious_mgdl"]) < limit
+
+
+def test_far_from_a_low_the_shown_curve_does_not_cry_wolf(model):
+    bedside = Bedside(model)
+    bedside.read(*level(140, 48))
+    forecast = bedside.last("forecast")
+    assert forecast["cautious_mgdl"] == pytest.approx(forecast["mgdl"], abs=10)
+
+
 def test_a_rise_that_returns_to_its_baseline_raises_nothing(model):
     bump = 110 + 70 * np.exp(-(np.arange(-30, 30) ** 2) / 30)
     assert Bedside(model).read(*level(110, 48), *bump.round()) == []
