@@ -17,7 +17,7 @@ from firmware_bridge import GlucastError
 from .._bedside.config import SPEAKER, BedsideConfig, load_bedside_config
 from .._daemon.config import Config, load_config
 
-_NEW = "# Written by `glucast setup`. You may edit it: docs/configuration.md lists every setting.\n"
+_NEW = "# Written by `glucast setup`. You may edit it: see docs/users/configuration.md.\n"
 _RING = {"via": SPEAKER}
 
 

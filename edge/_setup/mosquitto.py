@@ -66,12 +66,12 @@ class Mosquitto:
             if is_on or key in ("plugin", "auth_plugin", "global_plugin"):
                 return (
                     f"Mosquitto is set up with `{key}`, and passwords might shut out its other "
-                    "users. Add Glucast to it as docs/by-hand.md says."
+                    "users. Add Glucast to it as docs/users/by-hand.md says."
                 )
         if any(not each.is_plain for each in self._answering(broker)):
             return (
                 f"Mosquitto uses port {broker.port} for TLS or WebSockets. Give --broker with "
-                "another port, or add Glucast to it as docs/by-hand.md says."
+                "another port, or add Glucast to it as docs/users/by-hand.md says."
             )
         return None
 

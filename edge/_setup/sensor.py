@@ -30,7 +30,7 @@ _ADVICE = {
     "Give the wearer's own login here, not a follower's.",
     "librelinkup": "Make a LibreLinkUp account just for Glucast, invite it from the wearer's app, "
     "and accept the invitation in the LibreLinkUp app. Give that account's login here.",
-    "phone": "Turn on the app's web service and set a secret there: docs/phones.md says how. "
+    "phone": "Turn on the app's web service and set a secret there: docs/users/phones.md says how. "
     "The address is like http://192.168.1.20:17580.",
     "nightscout": "Make a token with the role `readable` in the site's Admin Tools.",
     "ble": "Pair the sensor first with `glucast pair`, which prints its address.",

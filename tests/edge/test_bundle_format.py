@@ -1,4 +1,4 @@
-"""docs/bundles.md is enough to use a model: `Phone` follows it, and calls no Glucast code."""
+"""The page on bundles is enough to use a model: `Phone` follows it, and calls no Glucast code."""
 
 import hashlib
 import json
@@ -21,7 +21,7 @@ from edge.replay import replay
 from tests.support.traces import invented_past, of_type
 
 PROJECT = Path(__file__).parents[2]
-DOC = (PROJECT / "docs" / "bundles.md").read_text(encoding="utf-8")
+DOC = (PROJECT / "docs" / "developers" / "bundles.md").read_text(encoding="utf-8")
 SHIPPED = sorted((PROJECT / "edge" / "bundle" / "shipped").glob("*.glucast"))
 DAY_S = 86400
 TYPICAL_DAILY = {"bolus": 25, "carbs": 150}
@@ -241,9 +241,16 @@ class Phone:
             intercepts, slopes = decoding["risk_lines"]
             logits = intercepts + slopes * np.log(ratios).T
         low_risk, high_risk = 1 / (1 + np.exp(-np.max(logits, axis=1)))
+        lower = (curve - below).clip(39, 401)
+        if "caution" in outputs:
+            change = outputs["change"][0] + outputs["caution"][0]
+            cautious = (wearer.glucose(time_s, 0) + change * scale_mgdl).clip(39, 401)
+        else:
+            cautious = curve + (lower - curve) * ((low_mgdl + 15 - lower) / 20).clip(0, 1)
         return {
             "mgdl": curve,
-            "lower_mgdl": (curve - below).clip(39, 401),
+            "cautious_mgdl": cautious,
+            "lower_mgdl": lower,
             "upper_mgdl": (curve + above).clip(39, 401),
             "low_risk": low_risk,
             "high_risk": high_risk,

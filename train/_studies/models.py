@@ -43,7 +43,8 @@ def run(lab: Lab) -> None:
     teachers = [
         p for role in ("train", "validation") for p in lab.few_if_quick(with_role(everyone, role))
     ]
-    names = lab.pick(("fc", "gcn"), NAMES, NAMES)
+    distinct = tuple(name for name in NAMES if name != "gcn-cautious")  # its curve is gcn-context's
+    names = lab.pick(("fc", "gcn"), distinct, distinct)
     jobs = [Job(_trained_entry, (name, lab.form, teachers, tests)) for name in names]
     entries = dict(zip(names, lab.jobs.run("networks", jobs), strict=True))
     for name in shipped_names()[: lab.pick(1, None, None)]:

@@ -30,7 +30,7 @@ def test_it_needs_only_a_name_and_then_rings_the_speaker_and_stays_on_loopback(t
 
 @pytest.mark.parametrize("page", ["bedside", "bedside-settings", "bedside-page"])
 def test_the_manuals_examples_load(tmp_path, page):
-    manual = (Path(__file__).parents[3] / "docs" / f"{page}.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs" / "users" / f"{page}.md").read_text()
     examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert examples
     assert all(load(tmp_path, example).steps for example in examples)

@@ -79,7 +79,7 @@ async def test_a_certificate_for_another_host_is_refused(tmp_path):
 
 
 async def test_the_manuals_acl_lets_the_daemon_and_a_parent_do_their_parts(tmp_path, model, caplog):
-    manual = (Path(__file__).parents[3] / "docs" / "mqtt.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs" / "reference" / "mqtt.md").read_text()
     (tmp_path / "acl").write_text(re.search(r"```text\n(user .*?)```", manual, re.DOTALL)[1])
     (tmp_path / "passwords").touch(0o600)
     for user in ("glucast", "family"):

@@ -10,7 +10,7 @@ from edge._daemon.config import load_config
 from edge.core import Sensitivity, Unit
 from firmware_bridge import GlucastError
 
-DOCS = Path(__file__).parents[3] / "docs"
+DOCS = Path(__file__).parents[3] / "docs" / "users"
 
 
 def load(tmp_path, text, encoding="utf-8", **flags):
