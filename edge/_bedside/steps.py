@@ -23,7 +23,7 @@ NIGHT = Hours(22 * 60, 7 * 60)
 
 NIGHT_WAITS_MIN: Mapping[str, float | None] = {"high": None, "no_data": 20}
 """For a step that names neither kinds nor a severity, how much longer these warnings wait at
-night; None is until the morning. docs/users/bedside-settings.md has the wakings that this saves."""
+night; None is until the morning. docs/reference/bedside.md has the wakings that this saves."""
 
 
 @dataclass(frozen=True, kw_only=True)

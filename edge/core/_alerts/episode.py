@@ -1,6 +1,6 @@
 """One alert from its beginning to its end: what is true of it, and whether anyone was told.
 
-Snoozes are the third thing, and the board keeps them. docs/users/alerts.md has the same two tables.
+Snoozes are the third thing, and the board keeps them. docs/reference/alert-rules.md has both tables.
 """
 
 from dataclasses import dataclass

@@ -4,7 +4,7 @@ from pathlib import Path
 from edge.core._alerts.episode import TRANSITIONS, Event
 from tests.support.traces import Bedside, of_type
 
-MANUAL = Path(__file__).parents[3] / "docs" / "users" / "alerts.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "reference" / "alert-rules.md"
 
 
 def test_the_manual_has_the_same_transitions_as_the_code():

@@ -100,7 +100,7 @@ def test_any_values_load_or_are_refused_plainly(tmp_path, values):
 
 
 def test_the_manual_names_every_key_and_its_examples_load(tmp_path):
-    manual = (DOCS / "configuration.md").read_text()
+    manual = (DOCS.parent / "reference" / "settings.md").read_text()
     assert [key for key in _KEYS if f"`{key}`" not in manual] == []
     pages = "".join((DOCS / name).read_text() for name in ("configuration.md", "raspberry-pi.md"))
     examples = re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)
