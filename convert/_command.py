@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from edge._cli.options import check_destination, say
+from edge._cli.out_folder import leaves_no_empty_out
 
 from ._run import RUN_FILES, load_run
 from ._writer import QUANTIZATIONS, write_bundle
@@ -17,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
+@leaves_no_empty_out
 def run(arguments: Namespace) -> None:
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
     check_destination(arguments.out, *(arguments.run / name for name in RUN_FILES))

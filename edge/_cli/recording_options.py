@@ -1,6 +1,6 @@
 """Arguments for the subcommands that read a recording and replay it."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -19,6 +19,45 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
     )
     group.add_argument("--units", metavar="U", help="mg/dL or mmol/L")
     group.add_argument("--date-order", choices=("dmy", "mdy"))
+    group = parser.add_argument_group(
+        "for tables that are not understood", "A COLUMN is a name, or a number from 1."
+    )
+    group.add_argument(
+        "--time-column",
+        metavar="COLUMN",
+        action="append",
+        help="twice for a date and a time of day",
+    )
+    for name, unit in (
+        ("glucose", "the sensor's"),
+        ("bolus", "U"),
+        ("carbs", "g"),
+        ("basal", "U/h"),
+    ):
+        group.add_argument(f"--{name}-column", metavar="COLUMN", help=unit)
+    group.add_argument(
+        "--keep",
+        metavar="COLUMN=LABEL",
+        type=_column_and_label,
+        action="append",
+        help="read only the rows with this label; may be repeated",
+    )
+    group.add_argument(
+        "--sheet",
+        metavar="TITLE",
+        action="append",
+        help="read only this sheet, section or zipped file; may be repeated",
+    )
+    group.add_argument(
+        "--no-trace-check", action="store_true", help="accept values that look unlike one sensor's"
+    )
+
+
+def _column_and_label(text: str) -> tuple[str, str]:
+    column, sign, label = text.partition("=")
+    if not (column.strip() and sign):
+        raise ArgumentTypeError(f"{text!r} should be a column and a label, as in type=sensor")
+    return column.strip(), label.strip()
 
 
 def add_alert_arguments(parser: ArgumentParser, limits_in: str = "in the file's unit") -> None:
@@ -36,7 +75,17 @@ def add_alert_arguments(parser: ArgumentParser, limits_in: str = "in the file's 
 
 
 def read_options(arguments: Namespace) -> ReadOptions:
-    return ReadOptions.from_text(arguments.timezone, arguments.units, arguments.date_order)
+    return replace(
+        ReadOptions.from_text(arguments.timezone, arguments.units, arguments.date_order),
+        time_columns=tuple(arguments.time_column or ()),
+        glucose_column=arguments.glucose_column,
+        bolus_column=arguments.bolus_column,
+        carbs_column=arguments.carbs_column,
+        basal_column=arguments.basal_column,
+        keep=tuple(arguments.keep or ()),
+        sheets=tuple(arguments.sheet or ()),
+        check_trace=not arguments.no_trace_check,
+    )
 
 
 def read_and_describe(path: Path, arguments: Namespace) -> Recording:

@@ -30,7 +30,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", type=Path)
     parser.add_argument("--json", action="store_true", help="print every message, one a line")
     parser.add_argument(
-        "--config", metavar="FILE", type=Path, help="use the daemon's model, alerts and profile"
+        "--config",
+        metavar="FILE",
+        type=Path,
+        help="use the daemon's model, alerts, profile and time zone",
     )
     add_model_argument(parser, default=None)
     add_reading_arguments(parser)
@@ -40,10 +43,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     name, base = "default", None
     if arguments.config:
+        from .._config.file import read_config_file
         from .._daemon.config import load_config
 
         config = load_config(arguments.config, {})
         name, base = config.model, config.settings
+        # Only a zone that the file names: the system's says nothing of an export.
+        arguments.timezone = arguments.timezone or read_config_file(arguments.config).get(
+            "timezone"
+        )
     model = load_bundle(arguments.model or name).model
     recording = read_and_describe(arguments.file, arguments)
     messages = replay(

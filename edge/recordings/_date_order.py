@@ -6,19 +6,20 @@ import numpy as np
 
 from edge.core import DAY_S, HOUR_S, Floats
 
-from ._days import UNDECIDED, Order, decide_day
 from ._findings import Findings
 from ._recording import RecordingError
+from ._times import UNDECIDED, Order, decide_day
 
 _ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")
 _IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_LONGEST_NIGHT_GAP_S = 6 * HOUR_S
-_MOST_STRAY_SHARE = 0.01
+_MAX_NIGHT_GAP_S = 6 * HOUR_S
+_MAX_STRAY_SHARE = 0.01
 
 
 def days_from_1970(codes: Floats, order: Order) -> Floats:
-    distinct, which = np.unique(codes, return_inverse=True)
-    return np.array([decide_day(code, order) for code in distinct.tolist()])[which]
+    distinct = np.unique(codes)
+    days = np.array([decide_day(code, order) for code in distinct.tolist()])
+    return days[distinct.searchsorted(codes)]
 
 
 def find_date_order(findings: Findings) -> Order:
@@ -76,34 +77,34 @@ class _Dates:
         self._first_s, self._last_s = np.full((2, len(self._codes)), np.nan)
         np.fmin.at(self._first_s, which, clocks_s[dated])
         np.fmax.at(self._last_s, which, clocks_s[dated])
-        self._days = {order: days_from_1970(self._codes, order) for order in _ORDERS}
+        self._times = {order: days_from_1970(self._codes, order) for order in _ORDERS}
 
     def possible_orders(self) -> list[Order]:
-        invalid = {order: np.isnan(days) for order, days in self._days.items()}
+        invalid = {order: np.isnan(days) for order, days in self._times.items()}
         lost = {order: int(self._rows[mask].sum()) for order, mask in invalid.items()}
         only_one_way = min(
             self._rows[invalid["dmy"] & ~invalid["mdy"]].sum(),
             self._rows[invalid["mdy"] & ~invalid["dmy"]].sum(),
         )
-        if lost["ymd"] and only_one_way > max(1, _MOST_STRAY_SHARE * self._rows.sum()):
+        if lost["ymd"] and only_one_way > max(1, _MAX_STRAY_SHARE * self._rows.sum()):
             raise RecordingError("some dates are day first and some month first. Export it again.")
         return [order for order in _ORDERS if lost[order] == min(lost.values())]
 
     def is_same_either_way(self) -> bool:
-        return np.array_equal(self._days["dmy"], self._days["mdy"], equal_nan=True)
+        return np.array_equal(self._times["dmy"], self._times["mdy"], equal_nan=True)
 
     def count_unbroken_nights(self, order: Order) -> int:
-        by_day = np.argsort(self._days[order])
-        midnights_s = DAY_S * self._days[order][by_day]
+        by_day = np.argsort(self._times[order])
+        midnights_s = DAY_S * self._times[order][by_day]
         starts_s, ends_s = midnights_s + self._first_s[by_day], midnights_s + self._last_s[by_day]
-        return int(np.sum(starts_s[1:] - ends_s[:-1] <= _LONGEST_NIGHT_GAP_S))
+        return int(np.sum(starts_s[1:] - ends_s[:-1] <= _MAX_NIGHT_GAP_S))
 
     def refuse_if_half_converted(self) -> None:
         """A spreadsheet set to the other order swaps the dates it can, and leaves the rest."""
         is_text = self._codes >= UNDECIDED
         converted = self._codes[~is_text].astype("int64").astype("datetime64[D]").tolist()
-        as_text = np.fmin(self._days["dmy"], self._days["mdy"])[is_text]
-        fits_one_order = np.isnan(self._days["dmy"] + self._days["mdy"])[is_text].all()
+        as_text = np.fmin(self._times["dmy"], self._times["mdy"])[is_text]
+        fits_one_order = np.isnan(self._times["dmy"] + self._times["mdy"])[is_text].all()
         if not converted or not fits_one_order or any(day.day > 12 for day in converted):
             return
         swapped = [day.replace(month=day.day, day=day.month) for day in converted]

@@ -4,23 +4,67 @@ import math
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
+from enum import IntEnum, auto
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.core import DAY_S, HOUR_S, MGDL_PER_MMOL, Floats, Unit
 
-from ._days import UNDECIDED, Order
-from ._numbers import read_glucose, read_number
+from ._cells import read_glucose, read_number
 from ._recording import ReadOptions
-from ._times import read_time
+from ._times import UNDECIDED, Order, read_time
 
-Kind = Literal["glucose", "scans", "bolus_u", "any_insulin_u", "carbs_g", "basal_u_per_h", "offset"]
+Mask = NDArray[np.bool_]
+Kind = Literal[
+    "glucose", "scans", "bolus_u", "any_insulin_u", "carbs_g", "basal_u_per_h",
+    "offset", "clock_set_from", "clock_set_to",
+]  # fmt: skip
 
-_MOST_STREAMS = 1000
+PLAIN_TABLE = "Table of time and glucose"
+
+# Reasons to skip a row that several layouts share.
+NOT_A_READING = "a calibration, finger stick or alert limit"
+OTHER_EVENT = "an event that is no reading or dose"
+LONG_ACTING = "long-acting insulin"
+DAILY_TOTAL = "a daily insulin total"
+COVERED = "a time that another device or file covers"
+
+MAX_LABELS = 255
+_MAX_STREAMS = 1000
 _READINGS_PER_OFFSET = 12
 _OFFSET_STEP_S = 900
-_MOST_BEHIND_UTC_S = 10 * HOUR_S
+_MAX_BEHIND_UTC_S = 10 * HOUR_S
+
+
+class Evidence(IntEnum):
+    """What says that a stream's values are a sensor's glucose. Only the best in a file count."""
+
+    NONE = auto()
+    NAME = auto()
+    VENDOR = auto()
+    USER = auto()
+
+
+@dataclass
+class Labels:
+    """What another column says beside each value. It may sort the rows into kinds."""
+
+    name: str
+    number: int | None
+    """From 1. None for the titles of sections."""
+    is_chosen: bool = False
+    """The user has said which labels to keep."""
+    code_of: dict[str, int] = field(default_factory=dict)
+    codes: bytearray = field(default_factory=bytearray)
+    """Labels beyond MAX_LABELS share that code."""
+
+    def add(self, label: str) -> None:
+        code = self.code_of.get(label)
+        if code is None and (code := len(self.code_of)) < MAX_LABELS:
+            self.code_of[label] = code
+        self.codes.append(code)
 
 
 class Column:
@@ -40,6 +84,11 @@ class Column:
         if day >= UNDECIDED and not self.undecided_example:
             self.undecided_example = time
         self._numbers.fromlist([day, clock_s, offset_s, value])
+
+    def extend(self, other: "Column", which: Mask, scale: Floats | float = 1) -> None:
+        table = np.column_stack(other.arrays())
+        table[:, 3] *= scale
+        self._numbers.frombytes(table[which].tobytes())
 
     def arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Day codes, seconds into the day, seconds ahead of UTC, and values."""
@@ -63,6 +112,12 @@ class Stream:
     """The format stores this unit whichever the person uses."""
     is_utc: bool
     """Times without a zone are UTC."""
+    evidence: Evidence = Evidence.VENDOR
+    place: str = ""
+    """Its sheet or section, for messages."""
+    value_column: str = ""
+    labels: list[Labels] = field(default_factory=list)
+    """Beside the glucose column of a table that no vendor made."""
     columns: dict[Kind, Column] = field(default_factory=dict)
 
     def column(self, kind: Kind) -> Column:
@@ -107,7 +162,7 @@ class Stream:
             # By the clocks alone, since the order of the dates is not known yet.
             ahead_s = local_s - clock_s + (0 if math.isnan(written_s) else written_s)
             ahead_s = float(np.round(ahead_s / _OFFSET_STEP_S)) * _OFFSET_STEP_S
-            offset_s = (ahead_s + _MOST_BEHIND_UTC_S) % DAY_S - _MOST_BEHIND_UTC_S
+            offset_s = (ahead_s + _MAX_BEHIND_UTC_S) % DAY_S - _MAX_BEHIND_UTC_S
         if abs(offset_s) < DAY_S:
             self.column("offset").add(time, offset_s)
 
@@ -116,10 +171,19 @@ class Stream:
 class Findings:
     options: ReadOptions
     part: int = 0
-    """Counts the files of an archive and the sheets of a workbook."""
+    """Counts the files of an archive, the sheets of a workbook and the tables of no vendor."""
+    place: str = ""
+    """What messages call the part being read."""
     has_content: bool = False
     complaint: str = ""
     """Why a part was not understood."""
+    unread_rows: int = 0
+    """In tables of times and numbers that were not understood."""
+    unused_columns: dict[str, None] = field(default_factory=dict)
+    """Those that look like insulin or carbohydrate, in order."""
+    columns_seen: str = ""
+    names_found: set[str] = field(default_factory=set)
+    """The columns and sheets that the options name and the file has."""
     header_date_order: Order | None = None
     skipped: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
@@ -135,10 +199,12 @@ class Findings:
         is_utc: bool = False,
     ) -> Stream:
         key = (self.part, layout, unit, device)
-        if key not in self.streams and len(self.streams) >= _MOST_STREAMS:
+        if key not in self.streams and len(self.streams) >= _MAX_STREAMS:
             key = (self.part, layout, unit, "")
         if key not in self.streams:
-            self.streams[key] = Stream(layout, self.part, self.skipped, unit, is_unit_fixed, is_utc)
+            self.streams[key] = Stream(
+                layout, self.part, self.skipped, unit, is_unit_fixed, is_utc, place=self.place
+            )
         return self.streams[key]
 
     def columns(self, *kinds: Kind) -> list[tuple[Stream, Column]]:

@@ -25,6 +25,17 @@ class ReadOptions:
     timezone: tzinfo | None = None
     unit: Unit | None = None
     date_order: DateOrder | None = None
+    time_columns: tuple[str, ...] = ()
+    """One, or a date's and a clock's. Every column is given by name, or by number from 1."""
+    glucose_column: str | None = None
+    bolus_column: str | None = None
+    carbs_column: str | None = None
+    basal_column: str | None = None
+    keep: tuple[tuple[str, str], ...] = ()
+    """Columns and labels. A row is kept if each of these columns holds one of its labels."""
+    sheets: tuple[str, ...] = ()
+    """The only sheets, sections or zipped files to read."""
+    check_trace: bool = True
 
     @classmethod
     def from_text(cls, timezone: str | None, unit: str | None, order: DateOrder | None) -> Self:

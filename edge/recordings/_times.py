@@ -1,18 +1,23 @@
-"""The time in a cell, as written. NaN stands for a part that is not there."""
+"""The date and time in a cell, as written. NaN stands for a part that is not there.
+
+Which number is the day can only be told from the whole file.
+"""
 
 import math
 import re
+from datetime import date
 from functools import lru_cache
+from typing import Literal
 
 from edge.core import DAY_S, HOUR_S
 
-from ._days import read_day
+from ._cells import fold
 
 WrittenTime = tuple[float, float, float]
 """A day code, seconds into that day, and seconds ahead of UTC."""
 
 _NO_TIME = (math.nan, math.nan, math.nan)
-_LONGEST_TIME_CHARS = 80
+_MAX_TIME_CHARS = 80
 _EPOCH_RANGE_S = (3e8, 7e9)  # 1979 to 2191
 _SPREADSHEET_RANGE_DAYS = (30_000, 70_000)
 _SPREADSHEET_DAYS_AT_1970 = 25_569
@@ -30,10 +35,26 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
-_COMPACT = re.compile(r"((?:19|20)\d{6})[T _-]?(\d\d)(\d\d)(\d\d)?(\D.*)?")
+_COMPACT_TIME = re.compile(r"((?:19|20)\d{6})[T _-]?(\d\d)(\d\d)(\d\d)?(\D.*)?")
 _DOTTED_CLOCK = re.compile(r"(.{6,}?)[T ,]+(\d\d?)[.h-](\d\d)(?:[.-](\d\d))?(\D.*)?")
 _CLOCK_FIRST = re.compile(r"(\d\d?:[\d:]+(?:\s?[AaPp][Mm])?)[ ,]+(.+)")
 _YEAR_LAST = re.compile(r"(\D+ \d\d?) (\d\d:.*) (\d{4})")
+Order = Literal["dmy", "mdy", "ymd"]
+
+UNDECIDED = 1_000_000
+"""A day code below this counts days from 1970; one above holds three numbers as written."""
+
+YEARS = range(1880, 2200)
+
+_EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
+_FIRST_TWO_DIGIT_YEAR = 1960
+_NUMERIC = re.compile(r"(?:[a-z]{2,10}\.?,? )?(\d{1,4})[-/. ] ?(\d\d?)[-/. ] ?(\d{1,4})", re.ASCII)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)", re.ASCII)
+_BEFORE_THE_CLOCK = re.compile(r"( (at|um|a|om|alle|a las|kl\.?))?[-t,.@ ]*$")
+_MONTHS = (
+    "jan|ene|gen", "fe[bv]", "mar|mrz|maa|mrt", "a[pbv]r", "ma[yig]|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckt]t|out", "nov", "d[ei][cz]",
+)  # fmt: skip
 
 
 def read_time(cell: str) -> WrittenTime:
@@ -44,7 +65,7 @@ def read_time(cell: str) -> WrittenTime:
         day, clock = read_day(cell[:start]), read_clock(cell[start:])
         if clock and not math.isnan(day):
             return day, clock[0], clock[1]
-    return _read_rare_time(cell) if 5 <= len(cell) <= _LONGEST_TIME_CHARS else _NO_TIME
+    return _read_rare_time(cell) if 5 <= len(cell) <= _MAX_TIME_CHARS else _NO_TIME
 
 
 def has_date(cell: str) -> bool:
@@ -54,7 +75,7 @@ def has_date(cell: str) -> bool:
 @lru_cache(maxsize=8192)
 def read_clock(text: str) -> tuple[float, float] | None:
     """Seconds into the day, and seconds ahead of UTC."""
-    match = len(text) <= _LONGEST_TIME_CHARS and _CLOCK.fullmatch(text)
+    match = len(text) <= _MAX_TIME_CHARS and _CLOCK.fullmatch(text)
     if not match:
         return None
     hour = int(match["hour"])
@@ -70,7 +91,7 @@ def read_clock(text: str) -> tuple[float, float] | None:
 
 
 def _read_rare_time(cell: str) -> WrittenTime:
-    if (match := _COMPACT.fullmatch(cell)) and not math.isnan(read_day(match[1])):
+    if (match := _COMPACT_TIME.fullmatch(cell)) and not math.isnan(read_day(match[1])):
         return _join(match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}")
     if len(cell) != len("20260302") and _NUMBER.fullmatch(cell):
         return _read_count(float(cell.replace(",", ".")))
@@ -100,3 +121,59 @@ def _read_count(count: float) -> WrittenTime:
         day, clock_s = divmod(round((count - _SPREADSHEET_DAYS_AT_1970) * DAY_S), DAY_S)
         return day, clock_s, math.nan
     return _NO_TIME
+
+
+@lru_cache(maxsize=4096)
+def read_day(text: str) -> float:
+    """A day code, or NaN."""
+    if not 6 <= len(text) <= 40:
+        return math.nan
+    text = _BEFORE_THE_CLOCK.sub("", fold(text)).lstrip("'=\"")
+    if match := _NUMERIC.fullmatch(text) or _COMPACT.fullmatch(text):
+        first, second, third = map(int, match.groups())
+        if len(match[1]) == 4:
+            return _days_from_1970(first, second, third)
+        if len(match[1]) > 2 or len(match[3]) not in (2, 4) or (third > 99 and third not in YEARS):
+            return math.nan
+        return UNDECIDED + 10_000 * third + 100 * second + first
+    return _read_with_month_name(text)
+
+
+def decide_day(code: float, order: Order) -> float:
+    """Days from 1970, or NaN if there is no such date in this order."""
+    if not code >= UNDECIDED:
+        return code
+    third, rest = divmod(int(code) - UNDECIDED, 10_000)
+    second, first = divmod(rest, 100)
+    if order == "ymd":
+        return _days_from_1970(_full_year(first), second, third)
+    day, month = (first, second) if order == "dmy" else (second, first)
+    return _days_from_1970(_full_year(third), month, day)
+
+
+def _read_with_month_name(text: str) -> float:
+    numbers = re.findall(r"[0-9]+", text)
+    months = [
+        number
+        for word in re.findall("[a-z]{3,}", text)
+        for number, pattern in enumerate(_MONTHS, start=1)
+        if re.match(pattern, word)
+    ]
+    if len(numbers) != 2 or not months or not re.fullmatch(r"[\w ,./-]+", text):
+        return math.nan
+    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+    if len(day) > 2 or len(year) not in (2, 4):
+        return math.nan
+    # The last one: "mardi" and "martes" are weekdays.
+    return _days_from_1970(_full_year(int(year)), months[-1], int(day))
+
+
+def _full_year(year: int) -> int:
+    return year if year > 99 else _FIRST_TWO_DIGIT_YEAR + (year - _FIRST_TWO_DIGIT_YEAR) % 100
+
+
+def _days_from_1970(year: int, month: int, day: int) -> float:
+    try:
+        return date(year, month, day).toordinal() - _EPOCH_ORDINAL if year in YEARS else math.nan
+    except ValueError:
+        return math.nan

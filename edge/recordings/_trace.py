@@ -1,62 +1,224 @@
-"""One glucose trace from the readings of several devices or files."""
+"""One checked trace in mg/dL from the readings of several devices or files, with its doses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from edge.core import DAY_S, Series
-from edge.core._history import SAME_READING_S
+from edge.core import DAY_S, Floats, Past, Series, Unit
+from edge.core._history import SAME_READING_S, as_glucose
+from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
-from ._findings import Findings
-from ._limits import MOST_YEARS, too_large
+from ._cells import ABOVE_RANGE, BELOW_RANGE
+from ._clocks import cadence_s, is_covered, name_dates
+from ._findings import COVERED, PLAIN_TABLE, Findings, Kind, Mask, Stream
+from ._limits import MAX_YEARS, too_large
 from ._recording import RecordingError
-from ._rows import cadence_s, is_covered
 
+_SENSOR_RANGE_MMOL = (2.0, 35.0)
+_MIN_MGDL, _MAX_MGDL = 20, 1000
+_MAX_STRAY_SHARE = 0.1
 YEAR_S = 365.25 * DAY_S
 STRAY_DATE = "a date far from all the others"
 
-_FEWEST_IN_A_PERIOD = 12
-_FARTHEST_PERIOD_S = 10 * YEAR_S
+_MIN_IN_A_PERIOD = 12
+_MAX_PERIOD_S = 10 * YEAR_S
 _SAME_PERSON_MGDL = 15
+
+MAX_SENSOR_STEP_S = 20 * 60
+_MAX_NOISE_MGDL, _MAX_MGDL_PER_S = 30, 2 / 60
+_MAX_BETWEEN_READINGS_MGDL = 20
+_MAX_SPIKES, _MAX_INTRUDERS = 4, 1
+_MAX_LONE_SHARE, _MAX_OFF_SHARE, _MAX_VENDORS_SHARE = 0.005, 0.02, 0.05
+_MAX_LEAPING_SHARE = 0.15
+_MIN_INTRUDER_SHARE = 0.25
+_MIN_SAWTOOTH_STEPS, _MIN_TOOTH_MGDL, _MAX_TURNING_SHARE = 90, 3, 0.8
+DOSE_KINDS: tuple[Kind, ...] = ("bolus_u", "any_insulin_u", "carbs_g", "basal_u_per_h")
+
+_MAX_DOSE: dict[Kind, float] = {
+    "bolus_u": 100,
+    "any_insulin_u": 100,
+    "carbs_g": 1000,
+    "basal_u_per_h": 50,
+}
+_MIN_LONG_ACTING_U = 10
+_LONG_ACTING_OVER_MEDIAN = 3
+
+
+def find_unit(stream: Stream, values: Floats, given: Unit | None) -> Unit:
+    """The unit that the values are written in."""
+    if given and stream.unit and given is not stream.unit and not stream.is_unit_fixed:
+        raise RecordingError(f"it says that it is in {stream.unit}, against --units {given}.")
+    stated = stream.unit or given
+    values = values[np.isfinite(values) & (values > 0) & (values <= _MAX_MGDL)]
+    if not len(values):
+        return stated or Unit.MGDL
+    min_mmol, max_mmol = _SENSOR_RANGE_MMOL
+    small = values[values <= max_mmol]
+    large_share = 1 - len(small) / len(values)
+    # Small whole numbers may be error codes or lows in mg/dL. Fractions can only be mmol/L.
+    fraction_share = np.sum((small >= min_mmol) & (small % 1 != 0)) / len(values)
+    if min(large_share, fraction_share) > _MAX_STRAY_SHARE:
+        raise RecordingError("its values mix mg/dL and mmol/L. Give a file in one unit.")
+    if stated:
+        fits_other = fraction_share if stated is Unit.MGDL else large_share
+        if fits_other > 0.5:
+            source = "it says" if stream.unit else "--units says"
+            typical = float(np.median(values))
+            raise RecordingError(f"{source} {stated}, but values around {typical:.3g} are not.")
+        return stated
+    if large_share > _MAX_STRAY_SHARE:
+        return Unit.MGDL
+    typical = float(np.median(small))
+    if typical < min_mmol or (not fraction_share and typical >= _MIN_MGDL):
+        raise RecordingError(
+            f"values around {typical:.3g} do not tell their unit. Give --units mg/dL or mmol/L."
+        )
+    return Unit.MMOL
+
+
+def to_mgdl(values: Floats, unit: Unit) -> Floats:
+    """Rounded as the core rounds, and NaN for an error code."""
+    distinct = np.unique(values)
+    mgdl = np.array(
+        [as_glucose(unit.to_mgdl(value)) or np.nan for value in distinct.tolist()], float
+    )
+    # In a file, a value from 13 to 19 is likelier a stray one in mmol/L than a low.
+    mgdl[distinct * unit.to_mgdl(1) < _MIN_MGDL] = np.nan
+    mgdl[distinct == BELOW_RANGE], mgdl[distinct == ABOVE_RANGE] = LOW_MGDL, HIGH_MGDL
+    return mgdl[distinct.searchsorted(values)]
 
 
 def in_time_order(pieces: Sequence[Series]) -> Series:
     """Equal times keep their order."""
+    if len(pieces) == 1 and np.all(np.diff(pieces[0].times_s) >= 0):
+        return pieces[0]
     times_s = np.concatenate([piece.times_s for piece in pieces])
     joined = Series(times_s, np.concatenate([piece.values for piece in pieces]))
     return joined[np.argsort(times_s, kind="stable")]
 
 
-def merge(pieces: Sequence[tuple[int, Series]], findings: Findings) -> Series:
-    """Each piece comes with its part's number. The densest leads, and the others fill its gaps."""
-    distinct = [(part, _without_repeats(in_time_order([p]), findings)) for part, p in pieces]
+def merge(pieces: Sequence[tuple[Stream, Series]], findings: Findings) -> Series:
+    """The densest piece leads, and the others fill its gaps."""
+    distinct = [
+        (stream, _without_repeats(_checked(stream, in_time_order([piece]), findings), findings))
+        for stream, piece in pieces
+    ]
     if len(distinct) == 1:
         return _without_strays(distinct[0][1], findings)
-    kept: list[tuple[int, Series, float]] = []
-    spaced = [(part, piece, cadence_s(piece.times_s)) for part, piece in distinct]
-    for part, piece, step_s in sorted(spaced, key=lambda each: round(each[2] / 60)):
-        for other_part, other, other_step_s in kept:
+    kept: list[tuple[Stream, Series, float]] = []
+    spaced = [(stream, piece, cadence_s(piece.times_s)) for stream, piece in distinct]
+    for stream, piece, step_s in sorted(spaced, key=lambda each: round(each[2] / 60)):
+        for other_stream, other, other_step_s in kept:
             if not len(piece):
                 break
             near = other.between(piece.times_s[0] - DAY_S, piece.times_s[-1] + DAY_S)
             if len(near):
                 is_double = is_covered(piece.times_s, near.times_s, other_step_s)
-                if part != other_part:
-                    _refuse_two_people(piece[is_double], near)
-                findings.skip("a time that another device or file covers", int(is_double.sum()))
+                if stream.part != other_stream.part and disagree(piece[is_double], near):
+                    raise _two_people(other_stream, stream)
+                reason = f"{COVERED}, in {stream.place}" if stream.place else COVERED
+                findings.skip(reason, int(is_double.sum()))
                 piece = piece[~is_double]
-        kept.append((part, piece, step_s))
+        kept.append((stream, piece, step_s))
     merged = in_time_order([piece for _, piece, _ in kept])
     return _without_strays(_without_repeats(merged, findings), findings)
 
 
-def _refuse_two_people(one: Series, other: Series) -> None:
+def disagree(one: Series, other: Series) -> bool:
+    """Whether they differ by more than two sensors on one person do."""
     apart_mgdl = np.abs(one.values - np.interp(one.times_s, other.times_s, other.values))
-    if len(one) >= _FEWEST_IN_A_PERIOD and np.median(apart_mgdl) > _SAME_PERSON_MGDL:
-        raise RecordingError(
-            "its files or sheets hold different readings for the same times, "
-            "as those of several people would. Give one at a time."
+    return len(one) >= _MIN_IN_A_PERIOD and bool(np.median(apart_mgdl) > _SAME_PERSON_MGDL)
+
+
+def _two_people(one: Stream, other: Stream) -> RecordingError:
+    return RecordingError(
+        f"{one.place or 'the first table'} and {other.place or 'another'} hold different readings "
+        "for the same times, as those of several people would. "
+        "Give one at a time, or choose with --sheet."
+    )
+
+
+def find_spikes(glucose: Series) -> tuple[Mask, Mask]:
+    """The values that leap away from both neighbours, and the steps too large for glucose."""
+    steps_s, steps_mgdl = np.diff(glucose.times_s), np.diff(glucose.values)
+    is_rise = steps_mgdl > 0
+    is_leap = np.abs(steps_mgdl) > _MAX_NOISE_MGDL + _MAX_MGDL_PER_S * steps_s
+    is_leap &= steps_s <= MAX_SENSOR_STEP_S
+    is_spike = np.zeros(len(glucose), bool)
+    is_spike[1:-1] = is_leap[:-1] & is_leap[1:] & (is_rise[:-1] != is_rise[1:])
+    return is_spike, is_leap
+
+
+def _find_intruders(glucose: Series, is_spike: Mask) -> Mask:
+    """The values that are off the trace and have no turn in the sensor's rhythm."""
+    times_s, mgdl = glucose.times_s, glucose.values
+    is_intruder = np.zeros(len(glucose), bool)
+    step_s = cadence_s(times_s)
+    if step_s <= MAX_SENSOR_STEP_S:
+        at = 1 + np.flatnonzero(times_s[2:] - times_s[:-2] <= 1.25 * step_s)
+        before, after = mgdl[at] - mgdl[at - 1], mgdl[at] - mgdl[at + 1]
+        is_off = np.minimum(np.abs(before), np.abs(after)) > _MAX_BETWEEN_READINGS_MGDL
+        is_intruder[at] = is_off & (before * after > 0)
+        if is_intruder.sum() < _MIN_INTRUDER_SHARE * len(at):
+            is_intruder &= is_spike  # the others are scans, which run a little ahead of the trace
+    return is_intruder
+
+
+def _is_sawtooth(glucose: Series) -> bool:
+    """Two devices in turn. Noise alone turns at two readings in three."""
+    steps_mgdl = np.diff(glucose.values)[np.diff(glucose.times_s) <= MAX_SENSOR_STEP_S]
+    if len(steps_mgdl) < _MIN_SAWTOOTH_STEPS:
+        return False
+    is_tooth = steps_mgdl[:-1] * steps_mgdl[1:] < -(_MIN_TOOTH_MGDL**2)
+    return bool(is_tooth.mean() > _MAX_TURNING_SHARE)
+
+
+def _checked(stream: Stream, glucose: Series, findings: Findings) -> Series:
+    """Refuses what is not one sensor's trace. A value in its turn is never left out."""
+    if not findings.options.check_trace:
+        return glucose
+    is_plain = stream.layout == PLAIN_TABLE
+    is_spike, is_leap = find_spikes(glucose)
+    is_intruder = _find_intruders(glucose, is_spike)
+    is_off = is_spike | is_intruder
+    # Several in a row are two traces woven together, as by a clock change. One alone is foreign.
+    is_lone = is_off.copy()
+    is_lone[2:] &= ~is_off[:-2]
+    is_lone[:-2] &= ~is_off[2:]
+    is_foreign = is_lone & is_intruder
+    # Where a vendor says what each row is, a noisy sensor is the likelier cause.
+    max_off, max_lone = (_MAX_OFF_SHARE, _MAX_LONE_SHARE) if is_plain else (_MAX_VENDORS_SHARE,) * 2
+    seen = ""
+    if (
+        is_off.sum() > max(2 * _MAX_SPIKES, max_off * len(glucose))
+        or is_lone.sum() > max(_MAX_SPIKES, max_lone * len(glucose))
+        or (is_plain and is_foreign.sum() > max(_MAX_INTRUDERS, max_lone * len(glucose)))
+    ):
+        at = int(is_off.argmax())
+        example = ", ".join(f"{mgdl:.0f}" for mgdl in glucose.values[at - 1 : at + 2].tolist())
+        seen = (
+            f"{is_off.sum():,} of {len(glucose):,} values lie far off their neighbours, as in "
+            f"{example} mg/dL on {name_dates(glucose.times_s[at : at + 1])}"
         )
+    elif is_leap.sum() > max(2 * _MAX_SPIKES, _MAX_LEAPING_SHARE * len(glucose)):
+        seen = f"{is_leap.sum():,} of {len(glucose):,} values leap faster than glucose can"
+    elif is_plain and _is_sawtooth(glucose):
+        seen = "the values go up and down in turn"
+    if seen:
+        raise RecordingError(
+            f"{stream.place or 'it'} does not look like one sensor's trace: {seen}. "
+            "It may mix in meals, finger sticks, another device or another person. "
+            "Choose with --keep COLUMN=LABEL or --glucose-column, or give --no-trace-check."
+        )
+    if not is_plain:
+        return glucose
+    if (is_odd := is_off & ~is_foreign).any():
+        findings.note(
+            f"Kept, but far off their neighbours: {is_odd.sum():,} of the readings, on "
+            f"{name_dates(glucose.times_s[is_odd])}. Check that they are glucose."
+        )
+    findings.skip("a value off the trace, between two readings", int(is_foreign.sum()))
+    return glucose[~is_foreign] if is_foreign.any() else glucose
 
 
 def _without_repeats(glucose: Series, findings: Findings) -> Series:
@@ -68,7 +230,7 @@ def _without_repeats(glucose: Series, findings: Findings) -> Series:
             kept_s = times_s[i]
         is_kept[i + 1] = times_s[i + 1] - kept_s > SAME_READING_S
     findings.skip("a repeated time", int(np.sum(~is_kept)))
-    return glucose[is_kept]
+    return glucose if is_kept.all() else glucose[is_kept]
 
 
 def _without_strays(glucose: Series, findings: Findings) -> Series:
@@ -79,9 +241,47 @@ def _without_strays(glucose: Series, findings: Findings) -> Series:
     main = len(counts) - 1 - int(counts[::-1].argmax())
     first_s, last_s = times_s[starts], times_s[starts + counts - 1]
     away_s = np.maximum(first_s - last_s[main], first_s[main] - last_s)
-    is_period = (counts >= min(_FEWEST_IN_A_PERIOD, counts[main])) & (away_s <= _FARTHEST_PERIOD_S)
+    is_period = (counts >= min(_MIN_IN_A_PERIOD, counts[main])) & (away_s <= _MAX_PERIOD_S)
     findings.skip(STRAY_DATE, int(counts[~is_period].sum()))
-    glucose = glucose[np.repeat(is_period, counts)]
-    if np.ptp(glucose.times_s) > MOST_YEARS * YEAR_S:
-        raise too_large(f"{MOST_YEARS} years")
+    if not is_period.all():
+        glucose = glucose[np.repeat(is_period, counts)]
+    if np.ptp(glucose.times_s) > MAX_YEARS * YEAR_S:
+        raise too_large(f"{MAX_YEARS} years")
     return glucose
+
+
+def with_doses(
+    glucose: Series, pieces_of: Callable[[Kind], list[Series]], findings: Findings
+) -> Past:
+    found = {
+        kind: _clean(
+            in_time_order([Series(), *pieces_of(kind)]), _MAX_DOSE[kind], glucose, findings
+        )
+        for kind in DOSE_KINDS
+    }
+    bolus_u = in_time_order([found["bolus_u"], _likely_boluses(found["any_insulin_u"], findings)])
+    return Past(glucose, bolus_u, found["carbs_g"], found["basal_u_per_h"])
+
+
+def _clean(doses: Series, max_amount: float, glucose: Series, findings: Findings) -> Series:
+    is_possible = (doses.values >= 0) & (doses.values <= max_amount)
+    findings.skip("an impossible amount of insulin or carbohydrate", int(np.sum(~is_possible)))
+    possible = doses[is_possible]
+    doses = possible.between(glucose.times_s[0] - YEAR_S, glucose.times_s[-1] + YEAR_S)
+    findings.skip(STRAY_DATE, len(possible) - len(doses))
+    # As in the core, the same amount at the same second counts once.
+    _, firsts = np.unique(np.round(doses.times_s) + 1j * doses.values, return_index=True)
+    findings.skip("a repeated dose or meal", len(doses) - len(firsts))
+    return doses[np.sort(firsts)]
+
+
+def _likely_boluses(insulin_u: Series, findings: Findings) -> Series:
+    """From a log that does not say which insulin. A day's long-acting dose stands out in it."""
+    if not len(insulin_u):
+        return insulin_u
+    usual_u = float(np.median(insulin_u.values))
+    max_u = max(_MIN_LONG_ACTING_U, _LONG_ACTING_OVER_MEDIAN * usual_u)
+    is_bolus = insulin_u.values <= max_u
+    findings.skip("probably long-acting insulin", int(np.sum(~is_bolus)))
+    findings.note(f"The file does not say which insulin: doses up to {max_u:g} U count as boluses.")
+    return insulin_u[is_bolus]

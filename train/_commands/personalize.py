@@ -6,6 +6,7 @@ from pathlib import Path
 
 from convert import write_bundle
 from edge._cli.options import add_model_argument, at_least, check_destination, say
+from edge._cli.out_folder import leaves_no_empty_out
 from edge._cli.recording_options import add_reading_arguments, read_and_describe
 from edge.bundle import load_bundle
 from edge.core import MGDL_PER_MMOL, Floats, Settings, Unit
@@ -24,6 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_reading_arguments(parser)
 
 
+@leaves_no_empty_out
 def run(arguments: Namespace) -> None:
     base = load_bundle(arguments.model)
     arguments.out.parent.mkdir(parents=True, exist_ok=True)

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from edge._cli.options import at_least, say
+from edge._cli.out_folder import leaves_no_empty_out
 from edge.core import format_time
 
 from .._simulation.cohorts import simulated_cohorts
@@ -20,6 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_job_arguments(parser)
 
 
+@leaves_no_empty_out
 def run(arguments: Namespace) -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     with Jobs(arguments.cache, arguments.jobs, arguments.scheduler, say) as jobs:

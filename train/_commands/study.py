@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from edge._cli.options import say
+from edge._cli.out_folder import removed_if_left_empty
 
 from .. import _studies
 from .._studies.parts.jobs import Jobs
@@ -39,10 +40,13 @@ def run(arguments: Namespace) -> None:
     name = arguments.name
     form: Form = arguments.form or "standard"
     out = arguments.out or Path(f"runs/study-{name}")
-    out.mkdir(parents=True, exist_ok=True)
     # Starting workers takes longer than a quick study's jobs.
     at_once = arguments.jobs or (1 if form == "quick" and not arguments.scheduler else None)
-    with Jobs(arguments.cache, at_once, arguments.scheduler, say) as jobs:
+    with (
+        removed_if_left_empty(out),
+        Jobs(arguments.cache, at_once, arguments.scheduler, say) as jobs,
+    ):
+        out.mkdir(parents=True, exist_ok=True)
         lab = Lab(name, form, arguments.data, out, jobs)
         import_module(f"{_studies.__name__}.{name}").run(lab)
     print(lab.write())

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge._cli.options import at_least, say
+from edge._cli.out_folder import leaves_no_empty_out
 
 from .._fitting.checkpoint import checkpoint_path
 from .._networks import NAMES, check_name, recipe_for
@@ -24,6 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
+@leaves_no_empty_out
 def run(arguments: Namespace) -> None:
     check_name(arguments.network)
     people = everyone(arguments)

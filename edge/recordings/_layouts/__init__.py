@@ -1,7 +1,6 @@
 """Recognises whose export a table or a list of records is, and picks out what it holds."""
 
-from ._plain import PLAIN_TABLE
-from ._records import read_records
-from ._tables import read_table
+from ._plain import chosen_columns
+from ._sections import read_records, read_table
 
-__all__ = ["PLAIN_TABLE", "read_records", "read_table"]
+__all__ = ["chosen_columns", "read_records", "read_table"]

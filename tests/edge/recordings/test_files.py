@@ -66,7 +66,7 @@ def test_a_file_that_cannot_be_read_says_why(read, complaint):
     [(bytes, "GB. "), (gzip.compress, "unzipped"), (lambda data: zipped({"a": data}), "unzipped")],
 )
 def test_the_size_limit_holds_packed_or_not(read, monkeypatch, pack, complaint):
-    monkeypatch.setattr(_limits, "MOST_BYTES", 1000)
+    monkeypatch.setattr(_limits, "MAX_BYTES", 1000)
     with pytest.raises(RecordingError, match=complaint):
         read(pack(TABLE * 100))
 

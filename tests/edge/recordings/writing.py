@@ -9,6 +9,7 @@ from xml.sax.saxutils import escape
 from edge.core import format_time
 
 FIXTURES = Path(__file__).parent / "fixtures"
+RELATIONS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 
 
 def zipped(members):
@@ -27,7 +28,7 @@ def fixture_bytes(name):
     return path.read_bytes()
 
 
-def workbook(sheets, from_1904=False):
+def workbook(sheets, from_1904=False, instead=None):
     """Cells are text, numbers, or datetimes that are stored as styled numbers."""
     day_zero = datetime.fromisoformat("1904-01-01" if from_1904 else "1899-12-30")
 
@@ -38,18 +39,30 @@ def workbook(sheets, from_1904=False):
             return f'<c t="inlineStr"><is><t>{escape(value)}</t></is></c>'
         return f"<c><f>1+1</f><v>{value}</v></c>"
 
+    def links(kind, targets):
+        form = '<Relationship Id="{0}" Type="{1}/{2}" Target="{0}.xml"/>'
+        inner = "".join(form.format(target, RELATIONS, kind) for target in targets)
+        return f"<Relationships>{inner}</Relationships>"
+
     members = {
-        f"xl/{name}.xml": "<worksheet>"
+        f"xl/s{n}.xml": "<worksheet><sheetData>"
         + "".join(f"<row>{''.join(map(cell, row))}</row>" for row in rows)
-        + "</worksheet>"
-        for name, rows in sheets.items()
+        + "</sheetData></worksheet>"
+        for n, rows in enumerate(sheets.values())
     }
-    names = "".join(f'<sheet name="{name}" r:id="{name}"/>' for name in sheets)
-    links = "".join(f'<Relationship Id="{name}" Target="{name}.xml"/>' for name in sheets)
-    members["xl/workbook.xml"] = f'<w><workbookPr date1904="{from_1904:d}"/>{names}</w>'
-    members["xl/_rels/workbook.xml.rels"] = f"<r>{links}</r>"
-    members["xl/styles.xml"] = '<s><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs></s>'
-    return zipped(members)
+    names = "".join(f'<sheet name="{name}" r:id="s{n}"/>' for n, name in enumerate(sheets))
+    members["_rels/.rels"] = links("officeDocument", ["xl/workbook"])
+    members["xl/_rels/workbook.xml.rels"] = links(
+        "worksheet", [f"s{n}" for n in range(len(sheets))]
+    )
+    members["xl/workbook.xml"] = (
+        f'<workbook xmlns:r="{RELATIONS}"><workbookPr date1904="{from_1904:d}"/>'
+        f"<sheets>{names}</sheets></workbook>"
+    )
+    members["xl/styles.xml"] = (
+        '<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs></styleSheet>'
+    )
+    return zipped(members | (instead or {}))
 
 
 def pairs(series):

@@ -1,0 +1,424 @@
+"""Which rows and tables are the sensor's, where no vendor's layout says so.
+
+Words decide where they are known. Otherwise the times do: a sensor's readings take turns, so rows
+that come on top of an unbroken trace are something else, whatever they are called.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import compress, pairwise
+
+import numpy as np
+
+from edge.core import MGDL_PER_MMOL, Floats, Series
+from edge.core._history import SAME_READING_S
+
+from . import _cells as words
+from ._cells import quoted, says
+from ._clocks import cadence_s, is_covered, rows_of
+from ._findings import (
+    COVERED,
+    LONG_ACTING,
+    MAX_LABELS,
+    NOT_A_READING,
+    Column,
+    Evidence,
+    Findings,
+    Kind,
+    Labels,
+    Mask,
+    Stream,
+)
+from ._recording import RecordingError
+from ._times import Order, has_date
+from ._trace import MAX_SENSOR_STEP_S, disagree, find_spikes
+
+MAX_TRACE_STEP_S = 35 * 60
+
+_MAX_LABEL_CHARS = 48
+_MAX_CODES = 10
+_MAX_LABELS_NAMED = 6
+_MAX_LEADING_LABELS = 4
+_MIN_RUN_ROWS = 4
+_MIN_TRACE_ROWS = 12
+_MAX_TYPICAL_MMOL = 30
+_TREND_COLUMN = r"trend|tend[ae]n|direction|arrow|pfeil"
+_GRAMS, _INSULIN_UNITS = r"^(g|gr|gram\w*)\b", r"^(i?u|ie|ui|e|units?)$"
+
+
+class _Meaning(Enum):
+    UNKNOWN = auto()
+    SENSOR = auto()
+    BLOOD = auto()
+    """A meter's beside a sensor's rows, and otherwise just glucose."""
+    SCAN = auto()
+    METER = auto()
+    INSULIN = auto()
+    FOOD = auto()
+    OTHER = auto()
+
+
+def _meaning(label: str) -> _Meaning:
+    if len(label) > _MAX_LABEL_CHARS:
+        return _Meaning.UNKNOWN
+    if words.fold(label) in ("cbg", "reading", "timeseries", "auto", "automatic"):
+        return _Meaning.SENSOR
+    is_glucose = says(label, rf"{words.GLUCOSE}|{words.SENSOR}|dexcom|libre|\b(bg|bz)\b")
+    is_insulin = says(label, f"{words.INSULIN}|basal")
+    is_food = says(label, f"{words.CARBS}|{words.MEAL}")
+    meanings = (
+        (says(label, words.SCAN), _Meaning.SCAN),
+        (says(label, rf"{words.METER}|^bgm$"), _Meaning.METER),
+        (is_glucose and (is_insulin or is_food), _Meaning.UNKNOWN),
+        (is_insulin, _Meaning.INSULIN),
+        (is_food, _Meaning.FOOD),
+        (says(label, f"{words.NOT_A_READING}|{words.DERIVED}|{words.NOT_GLUCOSE}"), _Meaning.OTHER),
+        (says(label, f"{words.SENSOR}|{words.HISTORY}"), _Meaning.SENSOR),
+        (is_glucose and says(label, r"bl[ou]+[dt]|bloed|sang|\b(bg|bz)\b"), _Meaning.BLOOD),
+        (is_glucose, _Meaning.SENSOR),
+    )
+    return next((meaning for fits, meaning in meanings if fits), _Meaning.UNKNOWN)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The rows that share a label."""
+
+    label: str
+    rows: Mask
+    count: int
+    meaning: _Meaning
+    is_run: bool
+    """They follow each other at a sensor's pace."""
+
+
+def sort_rows(stream: Stream, order: Order, findings: Findings) -> None:
+    """Leaves only readings in the stream's glucose column. Other rows are moved or counted."""
+    if stream.labels and len(stream.column("glucose")):
+        _Sorter(stream, order, findings).sort()
+
+
+class _Sorter:
+    def __init__(self, stream: Stream, order: Order, findings: Findings) -> None:
+        self._stream, self._findings, self._column = stream, findings, stream.column("glucose")
+        rows = rows_of(stream, self._column, order)
+        self._times_s, self._values = rows.wall_s - np.nan_to_num(rows.offsets_s), rows.values
+        self._is_left = np.ones(len(rows), bool)
+        self._is_timed = ~np.isnan(self._times_s)
+        self._holds_anything = stream.evidence in (Evidence.NONE, Evidence.USER)
+        self._units = next(filter(_holds_units, stream.labels), None)
+        self._scale: Floats | float = 1
+
+    def sort(self) -> None:
+        columns = [c for c in self._stream.labels if c is not self._units and _could_sort(c)]
+        if self._units:
+            self._find_unit(self._units)
+        # One that names the sensor comes first: after it, the values are known to be glucose.
+        columns.sort(key=lambda labels: not _names_the_sensor(labels))
+        for labels in columns:
+            self._sort_by_words(labels)
+        if self._units:
+            for group in self._groups(self._units):
+                if group.label and not words.unit_in(group.label):
+                    self._skip(self._units, group)
+            self._find_unit(self._units)
+        for labels in columns:
+            self._sort_by_times(labels)
+        if not self._is_left.all() or self._units:
+            self._stream.columns["glucose"] = Column()
+            self._stream.column("glucose").extend(self._column, self._is_left, self._scale)
+
+    def _find_unit(self, units: Labels) -> None:
+        """The commonest among the rows that are left, with the others converted to it."""
+        stream, groups = self._stream, self._groups(units)
+        named = [(group, unit) for group in groups if (unit := words.unit_in(group.label))]
+        if named:
+            stream.unit, stream.evidence = named[0][1], max(stream.evidence, Evidence.NAME)
+            self._scale = np.ones(len(self._values))
+            for group, unit in named:
+                self._scale[group.rows] = stream.scale_from(unit)
+
+    def _groups(self, labels: Labels) -> list[_Group]:
+        """Of the rows that are left, the largest first."""
+        codes, groups = np.frombuffer(labels.codes, np.uint8), []
+        for code, label in enumerate([*labels.code_of, "..."]):
+            rows = (codes == code) & self._is_left & self._is_timed
+            if count := int(rows.sum()):
+                is_run = (
+                    count >= _MIN_RUN_ROWS and _pace_s(self._times_s[rows]) <= MAX_SENSOR_STEP_S
+                )
+                groups.append(_Group(label, rows, count, _meaning(label), is_run))
+        return sorted(groups, key=lambda group: -group.count)
+
+    def _sort_by_words(self, labels: Labels) -> None:
+        stream, groups = self._stream, self._groups(labels)
+        is_title = labels.number is None
+        if not groups or not (_is_about_rows(labels) or _names_the_sensor(labels)):
+            return
+        if labels.is_chosen and not is_title:
+            stream.evidence = max(stream.evidence, Evidence.NAME)
+            if len(groups) == 1:
+                return
+        is_bare = stream.evidence is Evidence.NONE
+        sensors = [g for g in groups if g.meaning is _Meaning.SENSOR and (g.is_run or not is_title)]
+        blood = [group for group in groups if group.meaning is _Meaning.BLOOD]
+        named = sum(group.count for group in sensors or blood)
+        # Beside a column of glucose, "meal" may be a remark on a reading.
+        is_telling = is_bare or 2 * named > sum(group.count for group in groups)
+        is_telling |= self._holds_anything and (named > 0 or labels.is_chosen)
+        is_sensor_run = any(group.is_run and group.count >= _MIN_TRACE_ROWS for group in sensors)
+        for group in groups:
+            if group.meaning in (_Meaning.SCAN, _Meaning.METER):
+                is_other = not (is_title and group.is_run)
+            elif group.meaning is _Meaning.BLOOD:
+                is_other = is_sensor_run and not group.is_run
+            elif group.meaning is _Meaning.UNKNOWN:
+                is_kind = not (is_title or labels.is_chosen or says(labels.name, words.DEVICE))
+                is_other = is_bare and is_kind and bool(group.label) and named > 0
+                is_other &= not any(not each.label and each.count > named for each in groups)
+            else:
+                is_other = is_telling and group.meaning is not _Meaning.SENSOR
+                is_other &= not (is_title and group.is_run and not is_bare)
+            if is_other:
+                self._set_aside(labels, group)
+        if named:
+            stream.evidence = max(stream.evidence, Evidence.NAME)
+
+    def _sort_by_times(self, labels: Labels) -> None:
+        groups = self._groups(labels)
+        is_bare = self._stream.evidence is Evidence.NONE
+        is_kind = says(labels.name, words.KIND) and not labels.is_chosen
+        if is_bare and is_kind and any(group.label for group in groups[:1]):
+            raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
+        if len(groups) < 2 or (labels.is_chosen and not says(labels.name, words.DEVICE)):
+            return
+        trace = self._trace(groups[0].rows, np.logical_or.reduce([g.rows for g in groups]))
+        is_odd, is_alone = self._find_odd_rows(groups)
+        leading = [group for group in groups[:_MAX_LEADING_LABELS] if group.is_run]
+        is_extra, kept = np.zeros(len(self._values), bool), []
+        for group in groups:
+            extra = group.rows & is_extra
+            if group.is_run and group.count >= _MIN_TRACE_ROWS:
+                self._settle_overlap(labels, groups, group, extra, trace)
+            elif leading and group is not groups[0] and not _is_level(group.label):
+                is_other = group.meaning not in (_Meaning.UNKNOWN, _Meaning.SENSOR)
+                is_apart = is_extra | is_odd | (is_alone & (is_other or _is_about_rows(labels)))
+                if 2 * np.sum(group.rows & is_apart) >= group.count:
+                    if is_bare and labels.number and groups[0].label:
+                        raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
+                    self._set_aside(labels, group)
+                    continue
+            kept.append(group)
+            if any(group is each for each in leading):
+                times_s = np.sort(self._times_s[group.rows])
+                is_extra |= is_covered(self._times_s, times_s, _pace_s(times_s, 0.25))
+        self._note_kept(labels, kept)
+
+    def _trace(self, typical: Mask, which: Mask) -> Floats:
+        """All values in about mg/dL, judged by the typical rows."""
+        values = self._values * self._scale
+        is_mmol = np.median(values[typical & which].clip(0, 1000)) < _MAX_TYPICAL_MMOL
+        return np.where(np.isinf(values), np.nan, values * (MGDL_PER_MMOL if is_mmol else 1))
+
+    def _series(self, rows: Mask, mgdl: Floats) -> Series:
+        series = Series(self._times_s, mgdl)[rows & ~np.isnan(mgdl)]
+        return series[np.argsort(series.times_s, kind="stable")]
+
+    def _find_odd_rows(self, groups: list[_Group]) -> tuple[Mask, Mask]:
+        """Those that leap off the trace, and those with no row near them."""
+        is_left = self._is_left & self._is_timed
+        rows = np.flatnonzero(is_left)
+        rows = rows[np.argsort(self._times_s[rows], kind="stable")]
+        times_s, mgdl = self._times_s[rows], self._trace(groups[0].rows, is_left)[rows]
+        is_gap = np.diff(times_s, prepend=-np.inf, append=np.inf) > 1.5 * cadence_s(times_s)
+        is_odd, is_alone = np.zeros((2, len(self._values)), bool)
+        is_odd[rows], is_alone[rows] = (
+            find_spikes(Series(times_s, mgdl))[0],
+            is_gap[:-1] & is_gap[1:],
+        )
+        return is_odd, is_alone
+
+    def _settle_overlap(
+        self, labels: Labels, groups: list[_Group], group: _Group, extra: Mask, mgdl: Floats
+    ) -> None:
+        """For a second trace, of which `extra` runs at the same time as a longer one."""
+        if not extra.any():
+            return
+        others = self._series(self._is_left & self._is_timed & ~group.rows, mgdl)
+        differs = bool(len(others)) and disagree(self._series(extra, mgdl), others)
+        is_beside = 2 * extra.sum() > group.count
+        is_device = says(labels.name, words.DEVICE) or labels.number is None
+        if (differs and is_beside) if is_device else (differs or is_beside):
+            raise self._cannot_tell(labels, groups, "tells apart traces for the same times")
+        if is_device:
+            self._drop(extra, f"{COVERED}, by {_name(labels)}")
+
+    def _set_aside(self, labels: Labels, group: _Group) -> None:
+        if group.meaning is _Meaning.SCAN:
+            self._move(group.rows, "scans", self._scale)
+        elif group.meaning in (_Meaning.METER, _Meaning.BLOOD):
+            self._drop(group.rows, NOT_A_READING)
+        elif self._holds_anything and group.meaning is _Meaning.FOOD:
+            says_grams = says(group.label, words.CARBS) and not says(group.label, words.NOT_GRAMS)
+            self._move(group.rows & self._is_in(_GRAMS, if_none=says_grams), "carbs_g")
+        elif self._holds_anything and group.meaning is _Meaning.INSULIN:
+            self._move_insulin(group)
+        self._skip(labels, group)
+
+    def _move_insulin(self, group: _Group) -> None:
+        if says(group.label, "basal"):
+            is_rate = self._is_in(words.PER_HOUR, if_none=says(group.label, words.PER_HOUR))
+            if not says(group.label, "temp|%"):
+                self._move(group.rows & is_rate, "basal_u_per_h")
+        elif not says(group.label, rf"{words.TOTAL}|board|active|daily|ratio|sensitiv"):
+            for labels in self._stream.labels:
+                self._drop(group.rows & _says(labels, words.LONG_ACTING), LONG_ACTING)
+            kind: Kind = "bolus_u" if says(group.label, words.RAPID) else "any_insulin_u"
+            self._move(group.rows & self._is_in(_INSULIN_UNITS, if_none=True), kind)
+
+    def _is_in(self, unit: str, *, if_none: bool) -> Mask:
+        if self._units is None:
+            return np.full(len(self._values), if_none)
+        return _says(self._units, f"{unit}|^$" if if_none else unit)
+
+    def _move(self, rows: Mask, kind: Kind, scale: Floats | float = 1) -> None:
+        self._stream.column(kind).extend(self._column, rows & self._is_left, scale)
+        self._is_left &= ~rows
+
+    def _drop(self, rows: Mask, reason: str) -> None:
+        self._findings.skip(reason, int(np.sum(rows & self._is_left)))
+        self._is_left &= ~rows
+
+    def _skip(self, labels: Labels, group: _Group) -> None:
+        label = quoted(group.label)
+        if labels.number is None:
+            self._drop(group.rows, f"a row under the title {label}, which is not the sensor's")
+            return
+        # Any other column may hold names, serial numbers or private notes.
+        is_safe = says(labels.name, words.KIND) or labels is self._units or not group.label
+        is_safe |= group.meaning is not _Meaning.UNKNOWN and group.label.count(" ") < 2
+        marked = f"marked {label} in" if is_safe else "set apart from the trace by"
+        self._drop(group.rows, f"a row {marked} {_name(labels)}")
+
+    def _note_kept(self, labels: Labels, kept: list[_Group]) -> None:
+        """Where a column may mean something that neither words nor times have shown."""
+        unknown = [g for g in kept if g.label and g.meaning is not _Meaning.SENSOR]
+        if len(kept) < 2 or not unknown or says(labels.name, words.DEVICE):
+            return
+        spans = sorted((self._times_s[g.rows].min(), self._times_s[g.rows].max()) for g in kept)
+        is_in_turn = all(one[1] < other[0] for one, other in pairwise(spans))
+        if says(labels.name, words.KIND) or (is_in_turn and len(kept) <= _MAX_LABELS_NAMED):
+            self._findings.note(
+                f"The rows fall into {len(kept)} groups by {_name(labels)}, all read as one "
+                f"person's glucose; {_flag(labels)} chooses among them."
+            )
+
+    def _cannot_tell(self, labels: Labels, groups: list[_Group], does: str) -> RecordingError:
+        seen = ", ".join(
+            f"{quoted(g.label)} ({g.count:,} rows)" for g in groups[:_MAX_LABELS_NAMED]
+        )
+        seen += " and more" if len(groups) > _MAX_LABELS_NAMED else ""
+        where = f" of {self._stream.place}" if self._stream.place else ""
+        return RecordingError(
+            f"{_name(labels)}{where} {does}: {seen}. Say which is the sensor's glucose, "
+            f"with {_flag(labels)}."
+        )
+
+
+def _name(labels: Labels) -> str:
+    if labels.number is None:
+        return "the title above the rows"
+    return words.name_column(labels.number, labels.name)
+
+
+def _flag(labels: Labels) -> str:
+    return "--sheet TITLE" if labels.number is None else f"--keep {labels.number}=LABEL"
+
+
+def _says(labels: Labels, pattern: str) -> Mask:
+    codes = [code for label, code in labels.code_of.items() if says(label, pattern)]
+    return np.isin(np.frombuffer(labels.codes, np.uint8), codes)
+
+
+def _holds_units(labels: Labels) -> bool:
+    is_unit = (words.squash(label) in ("mgdl", "mmoll") for label in labels.code_of)
+    return labels.number is not None and any(is_unit)
+
+
+def _is_about_rows(labels: Labels) -> bool:
+    is_named = says(labels.name, f"{words.KIND}|{words.DEVICE}")
+    return is_named or labels.is_chosen or labels.number is None
+
+
+def _names_the_sensor(labels: Labels) -> bool:
+    """A lone remark such as "sensor changed" does not."""
+    codes = [c for label, c in labels.code_of.items() if _meaning(label) is _Meaning.SENSOR]
+    return 10 * sum(map(labels.codes.count, codes)) > len(labels.codes)
+
+
+def _is_level(label: str) -> bool:
+    return bool(np.isinf(words.read_glucose(label)))
+
+
+def _could_sort(labels: Labels) -> bool:
+    """Measurements, times and trend arrows do not."""
+    if _is_about_rows(labels):
+        return True
+    if says(labels.name, _TREND_COLUMN) or 2 * labels.codes.count(MAX_LABELS) > len(labels.codes):
+        return False
+    numbers = [label for label in labels.code_of if words.is_number(label) or has_date(label)]
+    return len(numbers) <= _MAX_CODES and (len(labels.code_of) > 1 or _names_the_sensor(labels))
+
+
+def _pace_s(times_s: Floats, quantile: float = 0.5) -> float:
+    steps_s = np.diff(np.sort(times_s))
+    steps_s = steps_s[steps_s > SAME_READING_S]
+    return float(np.quantile(steps_s, quantile)) if len(steps_s) else np.inf
+
+
+def choose_tables(order: Order, findings: Findings) -> list[tuple[Stream, Column]]:
+    """The glucose columns that are a sensor's. The rows of the others are counted."""
+    found = findings.columns("glucose")
+    if len(found) < 2:
+        return found
+    walls_s = [rows_of(stream, column, order).wall_s for stream, column in found]
+    paces_s = [_pace_s(wall_s[~np.isnan(wall_s)]) for wall_s in walls_s]
+    is_trace = [
+        len(wall_s) >= _MIN_RUN_ROWS and pace_s <= MAX_TRACE_STEP_S
+        for wall_s, pace_s in zip(walls_s, paces_s, strict=True)
+    ]
+    traces = list(compress(found, is_trace))
+    best = max((stream for stream, _ in found), key=lambda stream: stream.evidence)
+    if traces and best.evidence is Evidence.NAME:
+        unnamed = max((stream for stream, _ in traces), key=lambda stream: stream.evidence)
+        if unnamed.evidence is Evidence.NONE:
+            raise RecordingError(
+                f"{best.place or 'the first table'} has only scattered glucose values, and "
+                f"nothing says what {unnamed.value_column} of {unnamed.place or 'the first table'} "
+                "holds. Choose with --sheet or --glucose-column."
+            )
+    chosen = []
+    for (stream, column), wall_s, is_own_trace in zip(found, walls_s, is_trace, strict=True):
+        place = stream.place or "the first table"
+        if stream.evidence < best.evidence:
+            findings.skip(f"a row of {place}, where another table is the sensor's", len(column))
+        elif (
+            stream.evidence is not Evidence.VENDOR
+            and traces
+            and not is_own_trace
+            and not _continues(wall_s, list(compress(walls_s, is_trace)))
+        ):
+            findings.skip(f"a value of {place}, too scattered for a sensor's", len(column))
+        else:
+            chosen.append((stream, column))
+    return chosen
+
+
+def _continues(wall_s: Floats, traces_s: list[Floats]) -> bool:
+    """Whether a few rows are just the start or end of a trace."""
+    for trace_s in traces_s:
+        beyond_s = np.maximum(np.nanmin(trace_s) - wall_s, wall_s - np.nanmax(trace_s))
+        steps = np.sort(beyond_s) / cadence_s(trace_s[~np.isnan(trace_s)])
+        if np.allclose(steps, np.arange(1, len(steps) + 1), atol=0.1):
+            return True
+    return False
