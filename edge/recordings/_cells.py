@@ -36,7 +36,10 @@ NOT_GLUCOSE = (
     r"|batter|oxygen"
 )
 MEAL = r"meal|food|snack|mahlzeit|essen|repas|comida|pasto|maaltijd"
-CARBS = r"carb|kohlenh|glucid|koolhydr|hidratos|kolhydr|kulhydr|karbo|hiilihyd|glowodan|углевод|碳水|\b(cho|kh)\b"
+CARBS = (
+    r"carb|kohlenh|glucid|koolhydr|hidratos|k[ou]lhydr|karbo|hiilihyd|glowodan|углевод|碳水"
+    r"|\b(cho|kh)\b"
+)
 NOT_GRAMS = (
     r"ratio|rapport|verh|relaci|/|portion|porti|porci|porzion|racion|serving|exchange|chang"
     r"|broteinh|\b(be|ke|cob)\b|board|num.{1,2}r|daily|time|date|type"

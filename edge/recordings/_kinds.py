@@ -4,11 +4,13 @@ Words decide where they are known. Otherwise the times do: a sensor's readings t
 that come on top of an unbroken trace are something else, whatever they are called.
 """
 
+import re
 from dataclasses import dataclass
 from enum import Enum, auto
-from itertools import compress, pairwise
+from itertools import chain, compress, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.core import MGDL_PER_MMOL, Floats, Series
 from edge.core._history import SAME_READING_S
@@ -21,6 +23,7 @@ from ._findings import (
     LONG_ACTING,
     MAX_LABELS,
     NOT_A_READING,
+    PLAIN_TABLE,
     Column,
     Evidence,
     Findings,
@@ -31,9 +34,7 @@ from ._findings import (
 )
 from ._recording import RecordingError
 from ._times import Order, has_date
-from ._trace import MAX_SENSOR_STEP_S, disagree, find_spikes
-
-MAX_TRACE_STEP_S = 35 * 60
+from ._trace import MAX_SENSOR_STEP_S, MAX_TRACE_STEP_S, disagree, find_spikes, in_time_order
 
 _MAX_LABEL_CHARS = 48
 _MAX_CODES = 10
@@ -42,6 +43,9 @@ _MAX_LEADING_LABELS = 4
 _MIN_RUN_ROWS = 4
 _MIN_TRACE_ROWS = 12
 _MAX_TYPICAL_MMOL = 30
+_MAX_LEVEL_RATIO = 1.4
+_UNIT_COLUMN = r"^(units?|einheit|unite|unidad|unita|eenheid)$"
+_NAME_COLUMN = r"\b(name|nom|nombre|nome|naam|navn|namn|who|id)\b"
 _TREND_COLUMN = r"trend|tend[ae]n|direction|arrow|pfeil"
 _GRAMS, _INSULIN_UNITS = r"^(g|gr|gram\w*)\b", r"^(i?u|ie|ui|e|units?)$"
 
@@ -92,6 +96,15 @@ class _Group:
     """They follow each other at a sensor's pace."""
 
 
+@dataclass(frozen=True)
+class _Places:
+    """Where each row stands in the trace."""
+
+    off: Mask
+    alone: Mask
+    in_turn: Mask
+
+
 def sort_rows(stream: Stream, order: Order, findings: Findings) -> None:
     """Leaves only readings in the stream's glucose column. Other rows are moved or counted."""
     if stream.labels and len(stream.column("glucose")):
@@ -106,7 +119,8 @@ class _Sorter:
         self._is_left = np.ones(len(rows), bool)
         self._is_timed = ~np.isnan(self._times_s)
         self._holds_anything = stream.evidence in (Evidence.NONE, Evidence.USER)
-        self._units = next(filter(_holds_units, stream.labels), None)
+        named = [c for c in stream.labels if self._holds_anything and says(c.name, _UNIT_COLUMN)]
+        self._units = next(chain(filter(_holds_units, stream.labels), named), None)
         self._scale: Floats | float = 1
 
     def sort(self) -> None:
@@ -179,6 +193,9 @@ class _Sorter:
             else:
                 is_other = is_telling and group.meaning is not _Meaning.SENSOR
                 is_other &= not (is_title and group.is_run and not is_bare)
+            # In a mostly empty column, or between rows, a word may be a remark on a reading.
+            if is_other and (is_title or not groups[0].label) and not group.is_run:
+                is_other = not self._find_places().in_turn[group.rows].all()
             if is_other:
                 self._set_aside(labels, group)
         if named:
@@ -192,17 +209,18 @@ class _Sorter:
             raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
         if len(groups) < 2 or (labels.is_chosen and not says(labels.name, words.DEVICE)):
             return
-        trace = self._trace(groups[0].rows, np.logical_or.reduce([g.rows for g in groups]))
-        is_odd, is_alone = self._find_odd_rows(groups)
+        places = self._find_places()
         leading = [group for group in groups[:_MAX_LEADING_LABELS] if group.is_run]
         is_extra, kept = np.zeros(len(self._values), bool), []
         for group in groups:
             extra = group.rows & is_extra
             if group.is_run and group.count >= _MIN_TRACE_ROWS:
-                self._settle_overlap(labels, groups, group, extra, trace)
+                self._settle_overlap(labels, groups, group, extra)
             elif leading and group is not groups[0] and not _is_level(group.label):
                 is_other = group.meaning not in (_Meaning.UNKNOWN, _Meaning.SENSOR)
-                is_apart = is_extra | is_odd | (is_alone & (is_other or _is_about_rows(labels)))
+                is_apart = (
+                    is_extra | places.off | (places.alone & (is_other or _is_about_rows(labels)))
+                )
                 if 2 * np.sum(group.rows & is_apart) >= group.count:
                     if is_bare and labels.number and groups[0].label:
                         raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
@@ -212,40 +230,40 @@ class _Sorter:
             if any(group is each for each in leading):
                 times_s = np.sort(self._times_s[group.rows])
                 is_extra |= is_covered(self._times_s, times_s, _pace_s(times_s, 0.25))
-        self._note_kept(labels, kept)
+        self._check_kept(labels, kept)
 
-    def _trace(self, typical: Mask, which: Mask) -> Floats:
-        """All values in about mg/dL, judged by the typical rows."""
+    def _mgdl(self, rows: Mask | NDArray[np.intp]) -> Floats:
+        """Near enough to judge steps by, before the unit is settled. NaN for LOW and HIGH."""
         values = self._values * self._scale
-        is_mmol = np.median(values[typical & which].clip(0, 1000)) < _MAX_TYPICAL_MMOL
-        return np.where(np.isinf(values), np.nan, values * (MGDL_PER_MMOL if is_mmol else 1))
+        is_mmol = np.median(values[self._is_left].clip(0, 1000)) < _MAX_TYPICAL_MMOL
+        values = values[rows] * (MGDL_PER_MMOL if is_mmol else 1)
+        return np.where(np.isinf(values), np.nan, values)
 
-    def _series(self, rows: Mask, mgdl: Floats) -> Series:
-        series = Series(self._times_s, mgdl)[rows & ~np.isnan(mgdl)]
-        return series[np.argsort(series.times_s, kind="stable")]
+    def _series(self, rows: Mask) -> Series:
+        series = Series(self._times_s[rows], self._mgdl(rows))
+        return in_time_order([series[~np.isnan(series.values)]])
 
-    def _find_odd_rows(self, groups: list[_Group]) -> tuple[Mask, Mask]:
-        """Those that leap off the trace, and those with no row near them."""
-        is_left = self._is_left & self._is_timed
-        rows = np.flatnonzero(is_left)
+    def _find_places(self) -> _Places:
+        rows = np.flatnonzero(self._is_left & self._is_timed)
         rows = rows[np.argsort(self._times_s[rows], kind="stable")]
-        times_s, mgdl = self._times_s[rows], self._trace(groups[0].rows, is_left)[rows]
-        is_gap = np.diff(times_s, prepend=-np.inf, append=np.inf) > 1.5 * cadence_s(times_s)
-        is_odd, is_alone = np.zeros((2, len(self._values)), bool)
-        is_odd[rows], is_alone[rows] = (
-            find_spikes(Series(times_s, mgdl))[0],
-            is_gap[:-1] & is_gap[1:],
-        )
-        return is_odd, is_alone
+        times_s = self._times_s[rows]
+        is_spike, is_leap = find_spikes(Series(times_s, self._mgdl(rows)))
+        steps = np.diff(times_s, prepend=-np.inf, append=np.inf) / cadence_s(times_s)
+        nearest, is_leap = np.minimum(steps[:-1], steps[1:]), np.pad(is_leap, 1)
+        places = _Places(*np.zeros((3, len(self._values)), bool))
+        places.off[rows], places.alone[rows] = is_spike, nearest > 1.5
+        if len(rows) >= _MIN_TRACE_ROWS:
+            places.in_turn[rows] = (np.abs(nearest - 1) < 0.25) & ~is_leap[:-1] & ~is_leap[1:]
+        return places
 
     def _settle_overlap(
-        self, labels: Labels, groups: list[_Group], group: _Group, extra: Mask, mgdl: Floats
+        self, labels: Labels, groups: list[_Group], group: _Group, extra: Mask
     ) -> None:
         """For a second trace, of which `extra` runs at the same time as a longer one."""
         if not extra.any():
             return
-        others = self._series(self._is_left & self._is_timed & ~group.rows, mgdl)
-        differs = bool(len(others)) and disagree(self._series(extra, mgdl), others)
+        others = self._series(self._is_left & self._is_timed & ~group.rows)
+        differs = bool(len(others)) and disagree(self._series(extra), others)
         is_beside = 2 * extra.sum() > group.count
         is_device = says(labels.name, words.DEVICE) or labels.number is None
         if (differs and is_beside) if is_device else (differs or is_beside):
@@ -300,14 +318,18 @@ class _Sorter:
         marked = f"marked {label} in" if is_safe else "set apart from the trace by"
         self._drop(group.rows, f"a row {marked} {_name(labels)}")
 
-    def _note_kept(self, labels: Labels, kept: list[_Group]) -> None:
+    def _check_kept(self, labels: Labels, kept: list[_Group]) -> None:
         """Where a column may mean something that neither words nor times have shown."""
         unknown = [g for g in kept if g.label and g.meaning is not _Meaning.SENSOR]
         if len(kept) < 2 or not unknown or says(labels.name, words.DEVICE):
             return
-        spans = sorted((self._times_s[g.rows].min(), self._times_s[g.rows].max()) for g in kept)
-        is_in_turn = all(one[1] < other[0] for one, other in pairwise(spans))
-        if says(labels.name, words.KIND) or (is_in_turn and len(kept) <= _MAX_LABELS_NAMED):
+        spans_s = sorted((self._times_s[g.rows].min(), self._times_s[g.rows].max()) for g in kept)
+        breaks_s = [later[0] - earlier[1] for earlier, later in pairwise(spans_s)]
+        are_apart = min(breaks_s) > 0 and max(breaks_s) > MAX_TRACE_STEP_S
+        are_apart &= all(group.is_run and not has_date(group.label) for group in kept)
+        if are_apart and says(labels.name, _NAME_COLUMN):
+            raise self._cannot_tell(labels, kept, "may tell several people apart")
+        if are_apart or says(labels.name, words.KIND):
             self._findings.note(
                 f"The rows fall into {len(kept)} groups by {_name(labels)}, all read as one "
                 f"person's glucose; {_flag(labels)} chooses among them."
@@ -341,7 +363,7 @@ def _says(labels: Labels, pattern: str) -> Mask:
 
 
 def _holds_units(labels: Labels) -> bool:
-    is_unit = (words.squash(label) in ("mgdl", "mmoll") for label in labels.code_of)
+    is_unit = (words.unit_in(text) and not re.search(r"\d |\w{7}", text) for text in labels.code_of)
     return labels.number is not None and any(is_unit)
 
 
@@ -411,7 +433,24 @@ def choose_tables(order: Order, findings: Findings) -> list[tuple[Stream, Column
             findings.skip(f"a value of {place}, too scattered for a sensor's", len(column))
         else:
             chosen.append((stream, column))
+    _check_tables_belong_together(chosen, findings)
     return chosen
+
+
+def _check_tables_belong_together(chosen: list[tuple[Stream, Column]], findings: Findings) -> None:
+    if len(chosen) < 2 or chosen[0][0].layout != PLAIN_TABLE:
+        return
+    places = list(dict.fromkeys(stream.place or "the first table" for stream, _ in chosen))
+    named = ", ".join(places[:_MAX_LABELS_NAMED]) + (
+        " and more" * (len(places) > _MAX_LABELS_NAMED)
+    )
+    typical = [float(np.median(column.arrays()[3].clip(0, 1000))) for _, column in chosen]
+    if chosen[0][0].evidence is Evidence.NONE and max(typical) > _MAX_LEVEL_RATIO * min(typical):
+        raise RecordingError(
+            f"{named} hold values around {min(typical):g} to {max(typical):g}, and nothing says "
+            "which are glucose. Choose with --sheet, or take all with --glucose-column."
+        )
+    findings.note(f"Read as one person's glucose: {named}; --sheet chooses among them.")
 
 
 def _continues(wall_s: Floats, traces_s: list[Floats]) -> bool:

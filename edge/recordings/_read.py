@@ -26,12 +26,12 @@ from ._clocks import (
 from ._containers import open_parts
 from ._date_order import find_date_order
 from ._findings import OTHER_EVENT, PLAIN_TABLE, Column, Evidence, Findings, Kind, Stream
-from ._kinds import MAX_TRACE_STEP_S, choose_tables, sort_rows
+from ._kinds import choose_tables, sort_rows
 from ._layouts import chosen_columns, read_records, read_table
 from ._recording import ReadOptions, Recording, RecordingError
 from ._tables import Table
 from ._times import Order
-from ._trace import DOSE_KINDS, find_unit, merge, to_mgdl, with_doses
+from ._trace import DOSE_KINDS, MAX_TRACE_STEP_S, find_unit, merge, to_mgdl, with_doses
 
 _NO_TIME = "no readable time"
 _MIN_READINGS_FOR_A_PACE = 4
@@ -97,7 +97,7 @@ def _assemble(findings: Findings) -> Recording:
         layout=main.layout,
         unit=findings.options.unit or unit,
         timezone=zone,
-        skipped=dict(findings.skipped),
+        skipped=dict(+findings.skipped),
         notes=tuple(findings.notes),
     )
 
@@ -223,5 +223,5 @@ def _no_readings(findings: Findings) -> RecordingError:
             "no row names a time column and a glucose column, as `time,glucose` does, "
             "and no row has both a date and a number."
         )
-    reasons = "; ".join(f"{n:,}: {reason}" for reason, n in findings.skipped.most_common(3))
+    reasons = "; ".join(f"{n:,}: {reason}" for reason, n in (+findings.skipped).most_common(3))
     return RecordingError("it holds no readings." + (f" Skipped {reasons}." if reasons else ""))

@@ -25,12 +25,15 @@ _MAX_PERIOD_S = 10 * YEAR_S
 _SAME_PERSON_MGDL = 15
 
 MAX_SENSOR_STEP_S = 20 * 60
+MAX_TRACE_STEP_S = 35 * 60
+"""Between values that still make a trace, if a coarse one."""
 _MAX_NOISE_MGDL, _MAX_MGDL_PER_S = 30, 2 / 60
 _MAX_BETWEEN_READINGS_MGDL = 20
 _MAX_SPIKES, _MAX_INTRUDERS = 4, 1
 _MAX_LONE_SHARE, _MAX_OFF_SHARE, _MAX_VENDORS_SHARE = 0.005, 0.02, 0.05
 _MAX_LEAPING_SHARE = 0.15
-_MIN_INTRUDER_SHARE = 0.25
+_MIN_INTRUDER_SHARE, _MAX_SCATTERED_SHARE = 0.25, 0.2
+_MIN_METER_ERROR_MGDL, _MIN_METER_ERROR_OVER_NOISE = 6, 4
 _MIN_SAWTOOTH_STEPS, _MIN_TOOTH_MGDL, _MAX_TURNING_SHARE = 90, 3, 0.8
 DOSE_KINDS: tuple[Kind, ...] = ("bolus_u", "any_insulin_u", "carbs_g", "basal_u_per_h")
 
@@ -164,6 +167,33 @@ def _find_intruders(glucose: Series, is_spike: Mask) -> Mask:
     return is_intruder
 
 
+def _find_finger_sticks(glucose: Series) -> Mask:
+    """Values squeezed into a steady rhythm, if they fit the trace much worse than readings do."""
+    is_extra = np.zeros(len(glucose), bool)
+    steps = np.diff(glucose.times_s) / cadence_s(glucose.times_s)
+    is_steady, is_halved = np.abs(steps - 1) < 0.1, np.abs(steps[:-1] + steps[1:] - 1) < 0.1
+    is_extra[2:-2] = is_steady[:-3] & is_halved[1:-1] & is_steady[3:]
+    is_extra[2:-2] &= np.minimum(steps[1:-2], steps[2:-1]) > 0.1
+    if not is_extra.any():
+        return is_extra
+    extra, rest = glucose[is_extra], glucose[~is_extra]
+    error_mgdl = np.median(
+        np.abs(extra.values - np.interp(extra.times_s, rest.times_s, rest.values))
+    )
+    noise_mgdl = np.median(np.abs(np.diff(rest.values, 2))) / 2
+    return is_extra & (
+        error_mgdl > max(_MIN_METER_ERROR_MGDL, _MIN_METER_ERROR_OVER_NOISE * noise_mgdl)
+    )
+
+
+def _find_scattered(glucose: Series) -> Mask:
+    """Beside a trace, values in a row that each stand alone, as a diary's do."""
+    is_gap = np.diff(glucose.times_s, prepend=-np.inf, append=np.inf) > MAX_TRACE_STEP_S
+    is_alone = np.pad(is_gap[:-1] & is_gap[1:], 1)
+    is_scattered: Mask = is_alone[1:-1] & (is_alone[:-2] | is_alone[2:])
+    return is_scattered & (is_alone.mean() < _MAX_SCATTERED_SHARE)
+
+
 def _is_sawtooth(glucose: Series) -> bool:
     """Two devices in turn. Noise alone turns at two readings in three."""
     steps_mgdl = np.diff(glucose.values)[np.diff(glucose.times_s) <= MAX_SENSOR_STEP_S]
@@ -212,12 +242,16 @@ def _checked(stream: Stream, glucose: Series, findings: Findings) -> Series:
         )
     if not is_plain:
         return glucose
+    is_foreign |= _find_finger_sticks(glucose)
     if (is_odd := is_off & ~is_foreign).any():
         findings.note(
             f"Kept, but far off their neighbours: {is_odd.sum():,} of the readings, on "
             f"{name_dates(glucose.times_s[is_odd])}. Check that they are glucose."
         )
     findings.skip("a value off the trace, between two readings", int(is_foreign.sum()))
+    is_scattered = _find_scattered(glucose)
+    findings.skip("one of a few scattered values outside the trace", int(is_scattered.sum()))
+    is_foreign |= is_scattered
     return glucose[~is_foreign] if is_foreign.any() else glucose
 
 

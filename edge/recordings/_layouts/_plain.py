@@ -18,7 +18,10 @@ from ._header import ABSENT, Header, Section, find_time_columns, first_of, refus
 
 _UNIT = r"mg\W*d\W*l|mmol"
 _GRAMS_PER_LITRE = r"\bg ?/ ?l\b"
-_BARE_VALUE = r"^(value|val|readings?|level|(mess)?wert|valeur|valor|valore|waarde)\b"
+_BARE_VALUE = (
+    rf"^(value|val|readings?|level|(mess)?wert|valeur|valor|valore|waarde)\b"
+    rf"(?!.*({words.NOT_GLUCOSE}|[(\[](k?g|i?u|%)[)\]]))"
+)
 # Best first.
 _GLUCOSE_NAMES = (
     rf"{words.HISTORY}|^(?=.*({words.SENSOR}))(?=.*({words.GLUCOSE}|{_UNIT}|reading|value))"

@@ -32,6 +32,8 @@ _MAX_FIELDS = 256
 _MAX_COLUMNS_NAMED = 8
 _MAX_IDS_REMEMBERED = 5000
 _NOT_CHOSEN = "a row that --sheet leaves out"
+_REMARK = "a title or remark"
+_WORDS_OF_A_REMARK = r"change|wechsel|umstell|zone|\bnote|\bnew\b"
 _WIDE_SPACE = re.compile(r" {2,}")
 _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
 _PERSON = (
@@ -70,13 +72,24 @@ def read_records(part: Records, findings: Findings) -> None:
         elif any(map(services.is_nightscout, sample)):
             take = services.take_nightscout
         else:
-            rows = _as_rows(records, sample)
+            rows = _as_rows(map(_flat, records), list(map(_flat, sample)))
             read_table(Table(rows, list_name or part.title, findings.place), findings)
             continue
         if not _is_chosen(findings, list_name, part.title):
             findings.skip(_NOT_CHOSEN, sum(1 for _ in records))
         for record in records:
             take(record, findings)
+
+
+def _flat(record: Record) -> Record:
+    """With the fields of the objects in it as its own."""
+    if dict not in map(type, record.values()):
+        return record
+    fields: dict[str, object] = {}
+    for name, value in record.items():
+        is_object = isinstance(value, dict)
+        fields |= {f"{name} {k}": v for k, v in value.items()} if is_object else {name: value}
+    return fields
 
 
 def _as_rows(records: Iterator[Record], sample: list[Record]) -> Iterator[Row]:
@@ -160,19 +173,17 @@ class _Walk:
         if header and not _is_title(header):
             if self._start(header):
                 return False
-            if header.below and _heads_another_table(header, section):
+            if header.below and _heads_another_table(header):
                 self._start_other(header)
                 return False
         filled = list(filter(None, row))
         if any(map(has_date, filled)) or (not header and any(map(is_number, filled))):
             return True
-        following = self._table.peek(1)
-        is_title = bool(following) and _could_be_header(_split_at_spaces(following[0]))
-        if not section.retitle and not (is_title and _names_a_time(following[0])):
-            return True
-        if not is_title:
-            self._findings.skip("a title or remark")
+        if section.retitle:
             self._retitle(" ".join(filled))
+        elif not any(map(_is_wordy_header, self._table.peek(1))):
+            return True
+        self._findings.skip(_REMARK)
         self._above = row
         return False
 
@@ -251,6 +262,8 @@ class _Walk:
         return f"{section} of {self._table.place}" if self._table.place else section
 
     def _enter(self, section: Section, header: Header) -> None:
+        if self._section and self._above:
+            self._findings.skip(_REMARK, -1)  # it was this header's title
         self._section, self._width, self._above = section, len(header.names), []
         self._headers += 1
         self._retitle(header.title or f"table {self._headers}")
@@ -316,6 +329,11 @@ def _names_a_time(row: Row) -> bool:
     return any(words.says(cell, words.TIME) for cell in row)
 
 
+def _is_wordy_header(row: Row) -> bool:
+    names = _split_at_spaces(row)
+    return _could_be_header(names) and _names_a_time(names) and not any(map(is_number, names))
+
+
 def _is_title(header: Header) -> bool:
     """Whether a better header follows before any data."""
     before_data = takewhile(lambda row: not any(map(has_date, row)), header.below)
@@ -334,17 +352,16 @@ def _lines_up(names: Row, row: Row) -> bool:
     return all(name for name, cell in pairs if has_date(cell) or is_number(cell))
 
 
-def _heads_another_table(header: Header, section: Section) -> bool:
+def _heads_another_table(header: Header) -> bool:
     """Or else it is a remark, such as `sensor change,left arm`."""
-    dated = [column for column, cell in enumerate(header.below[0]) if has_date(cell)]
-    if any(map(is_number, header.names)):
+    row = header.below[0]
+    if any(map(is_number, header.names)) or not any(map(has_date, row)):
         return False
-    if not dated or dated[0] >= len(header.names) or not (name := header.names[dated[0]]):
+    pairs = zip(header.names, row, strict=False)
+    over_time = next((name for name, cell in pairs if has_date(cell)), "")
+    if words.says(over_time, _WORDS_OF_A_REMARK):
         return False
-    if words.says(name, words.TIME) and not words.says(name, "change|umstell|zone"):
-        return True
-    is_moved = section.time_column not in dated
-    return _lines_up(header.names, header.below[0]) and (is_moved or " " not in name)
+    return words.says(over_time, words.TIME) or _lines_up(header.names, row)
 
 
 def _naming_unused_doses(section: Section, header: Header, findings: Findings) -> _Take:
