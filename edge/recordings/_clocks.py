@@ -149,7 +149,8 @@ class DeviceClock:
             return None
         from_s, to_s = from_s[is_change], to_s[is_change]
         moved_s = np.concatenate(([0], np.cumsum(steps_s[is_change])))
-        starts_s = np.concatenate(([wall_s.min()], to_s))
+        # A day on, since people also set it the evening before.
+        starts_s = np.concatenate(([wall_s.min()], to_s + DAY_S))
         bases_s, which = np.unique(_offsets_s(starts_s, zone)[1] - moved_s, return_inverse=True)
         # A tie, as after a journey one way, goes to the clock that most readings have.
         shares = np.bincount(from_s.searchsorted(wall_s), minlength=len(moved_s)) / len(wall_s)

@@ -226,7 +226,7 @@ def _sheets(file: IO[bytes], size_bytes: int, source: _Source) -> Iterator[Table
                 yield table
             if reader.wait():
                 errors.seek(0)
-                if re.search(rb"(?i)memory|capacity", errors.read(_BLOCK_BYTES)):
+                if re.search(rb"(?i)memory|capacity|limit exceeded", errors.read(_BLOCK_BYTES)):
                     raise too_large("memory for a workbook")
                 raise RecordingError(
                     "the workbook is damaged or has a password. Save it as plain .xlsx or CSV."

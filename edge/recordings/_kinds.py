@@ -7,6 +7,7 @@ that come on top of an unbroken trace are something else, whatever they are call
 import re
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cache
 from itertools import chain, compress, pairwise
 
 import numpy as np
@@ -89,11 +90,21 @@ class _Group:
     """The rows that share a label."""
 
     label: str
-    rows: Mask
-    count: int
+    indices: NDArray[np.intp]
+    rows_in_table: int
     meaning: _Meaning
     is_run: bool
     """They follow each other at a sensor's pace."""
+
+    @property
+    def count(self) -> int:
+        return len(self.indices)
+
+    @property
+    def rows(self) -> Mask:
+        rows = np.zeros(self.rows_in_table, bool)
+        rows[self.indices] = True
+        return rows
 
 
 @dataclass(frozen=True)
@@ -155,13 +166,13 @@ class _Sorter:
     def _groups(self, labels: Labels) -> list[_Group]:
         """Of the rows that are left, the largest first."""
         codes, groups = np.frombuffer(labels.codes, np.uint8), []
+        is_open = self._is_left & self._is_timed
         for code, label in enumerate([*labels.code_of, "..."]):
-            rows = (codes == code) & self._is_left & self._is_timed
-            if count := int(rows.sum()):
-                is_run = (
-                    count >= _MIN_RUN_ROWS and _pace_s(self._times_s[rows]) <= MAX_SENSOR_STEP_S
-                )
-                groups.append(_Group(label, rows, count, _meaning(label), is_run))
+            rows = np.flatnonzero((codes == code) & is_open)
+            if len(rows):
+                is_run = _pace_s(self._times_s[rows]) <= MAX_SENSOR_STEP_S
+                is_run &= len(rows) >= _MIN_RUN_ROWS
+                groups.append(_Group(label, rows, len(codes), _meaning(label), is_run))
         return sorted(groups, key=lambda group: -group.count)
 
     def _sort_by_words(self, labels: Labels) -> None:
@@ -181,6 +192,7 @@ class _Sorter:
         is_telling = is_bare or 2 * named > sum(group.count for group in groups)
         is_telling |= self._holds_anything and (named > 0 or labels.is_chosen)
         is_sensor_run = any(group.is_run and group.count >= _MIN_TRACE_ROWS for group in sensors)
+        find_places = cache(self._find_places)
         for group in groups:
             if group.meaning in (_Meaning.SCAN, _Meaning.METER):
                 is_other = not (is_title and group.is_run)
@@ -195,7 +207,7 @@ class _Sorter:
                 is_other &= not (is_title and group.is_run and not is_bare)
             # In a mostly empty column, or between rows, a word may be a remark on a reading.
             if is_other and (is_title or not groups[0].label) and not group.is_run:
-                is_other = not self._find_places().in_turn[group.rows].all()
+                is_other = not find_places().in_turn[group.indices].all()
             if is_other:
                 self._set_aside(labels, group)
         if named:
@@ -218,9 +230,8 @@ class _Sorter:
                 self._settle_overlap(labels, groups, group, extra)
             elif leading and group is not groups[0] and not _is_level(group.label):
                 is_other = group.meaning not in (_Meaning.UNKNOWN, _Meaning.SENSOR)
-                is_apart = (
-                    is_extra | places.off | (places.alone & (is_other or _is_about_rows(labels)))
-                )
+                is_suspect = is_other or _is_about_rows(labels)
+                is_apart = is_extra | places.off | (places.alone & is_suspect)
                 if 2 * np.sum(group.rows & is_apart) >= group.count:
                     if is_bare and labels.number and groups[0].label:
                         raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
@@ -323,7 +334,9 @@ class _Sorter:
         unknown = [g for g in kept if g.label and g.meaning is not _Meaning.SENSOR]
         if len(kept) < 2 or not unknown or says(labels.name, words.DEVICE):
             return
-        spans_s = sorted((self._times_s[g.rows].min(), self._times_s[g.rows].max()) for g in kept)
+        spans_s = sorted(
+            (self._times_s[g.indices].min(), self._times_s[g.indices].max()) for g in kept
+        )
         breaks_s = [later[0] - earlier[1] for earlier, later in pairwise(spans_s)]
         are_apart = min(breaks_s) > 0 and max(breaks_s) > MAX_TRACE_STEP_S
         are_apart &= all(group.is_run and not has_date(group.label) for group in kept)
@@ -336,15 +349,17 @@ class _Sorter:
             )
 
     def _cannot_tell(self, labels: Labels, groups: list[_Group], does: str) -> RecordingError:
-        seen = ", ".join(
-            f"{quoted(g.label)} ({g.count:,} rows)" for g in groups[:_MAX_LABELS_NAMED]
-        )
-        seen += " and more" if len(groups) > _MAX_LABELS_NAMED else ""
+        seen = _listed([f"{quoted(group.label)} ({group.count:,} rows)" for group in groups])
         where = f" of {self._stream.place}" if self._stream.place else ""
         return RecordingError(
             f"{_name(labels)}{where} {does}: {seen}. Say which is the sensor's glucose, "
             f"with {_flag(labels)}."
         )
+
+
+def _listed(items: list[str]) -> str:
+    more = " and more" if len(items) > _MAX_LABELS_NAMED else ""
+    return ", ".join(items[:_MAX_LABELS_NAMED]) + more
 
 
 def _name(labels: Labels) -> str:
@@ -441,9 +456,7 @@ def _check_tables_belong_together(chosen: list[tuple[Stream, Column]], findings:
     if len(chosen) < 2 or chosen[0][0].layout != PLAIN_TABLE:
         return
     places = list(dict.fromkeys(stream.place or "the first table" for stream, _ in chosen))
-    named = ", ".join(places[:_MAX_LABELS_NAMED]) + (
-        " and more" * (len(places) > _MAX_LABELS_NAMED)
-    )
+    named = _listed(places)
     typical = [float(np.median(column.arrays()[3].clip(0, 1000))) for _, column in chosen]
     if chosen[0][0].evidence is Evidence.NONE and max(typical) > _MAX_LEVEL_RATIO * min(typical):
         raise RecordingError(

@@ -35,6 +35,7 @@ from ._trace import DOSE_KINDS, MAX_TRACE_STEP_S, find_unit, merge, to_mgdl, wit
 
 _NO_TIME = "no readable time"
 _MIN_READINGS_FOR_A_PACE = 4
+_MAX_ROWS_FOR_A_ZONE = 200_000
 
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
@@ -60,27 +61,18 @@ def _assemble(findings: Findings) -> Recording:
     if not findings.columns("glucose", "scans"):
         raise _no_readings(findings)
     order = find_date_order(findings)
-    columns = _glucose_columns(order, findings)
-    readings: list[tuple[Stream, Unit, Rows]] = []
-    for stream, column in columns:
-        rows = _timed_rows(stream, column, order, findings)
-        if len(rows):
-            unit = find_unit(stream, rows.values, findings.options.unit)
-            rows = replace(rows, values=to_mgdl(rows.values, unit))
-            is_code = np.isnan(rows.values)
-            findings.skip("an error code or impossible value", int(is_code.sum()))
-            if not is_code.all():
-                readings.append((stream, unit, rows[~is_code]))
-    _check_enough_times(columns, findings)
-    if not readings:
-        raise _no_readings(findings)
+    readings = _readings(order, findings)
     zone = _find_zone([rows for _, _, rows in readings], order, findings)
     clocks = _device_clocks(readings, zone, order, findings)
-    main, unit, _ = max(readings, key=lambda each: len(each[2]))
+    main, unit = max(readings, key=lambda each: len(each[2]))[:2]
     pieces = [
         (stream, _glucose(rows, clocks.get((stream.part, stream.layout), zone), findings))
         for stream, _, rows in readings
     ]
+    # Years of readings as written take more memory than all that follows.
+    readings.clear()
+    for stream, _ in pieces:
+        stream.columns.pop("glucose", None)
 
     def doses(kind: Kind) -> list[Series]:
         found = []
@@ -100,6 +92,24 @@ def _assemble(findings: Findings) -> Recording:
         skipped=dict(+findings.skipped),
         notes=tuple(findings.notes),
     )
+
+
+def _readings(order: Order, findings: Findings) -> list[tuple[Stream, Unit, Rows]]:
+    """In mg/dL, each with the unit that it was written in."""
+    columns, readings = _glucose_columns(order, findings), []
+    for stream, column in columns:
+        rows = _timed_rows(stream, column, order, findings)
+        if len(rows):
+            unit = find_unit(stream, rows.values, findings.options.unit)
+            rows = replace(rows, values=to_mgdl(rows.values, unit))
+            is_code = np.isnan(rows.values)
+            findings.skip("an error code or impossible value", int(is_code.sum()))
+            if not is_code.all():
+                readings.append((stream, unit, rows[~is_code]))
+    _check_enough_times(columns, findings)
+    if not readings:
+        raise _no_readings(findings)
+    return readings
 
 
 def _check_names_found(findings: Findings) -> None:
@@ -197,6 +207,8 @@ def _find_zone(readings: list[Rows], order: Order, findings: Findings) -> tzinfo
     if findings.options.timezone:
         return findings.options.timezone
     beside = [rows_of(*each, order) for each in findings.columns("offset")]
+    stride = 1 + sum(map(len, readings)) // _MAX_ROWS_FOR_A_ZONE
+    readings = [rows[::stride] for rows in readings]
     times_s = np.concatenate([rows.wall_s - rows.offsets_s for rows in beside or readings])
     offsets_s = np.concatenate([r.values for r in beside] or [r.offsets_s for r in readings])
     is_known = ~np.isnan(times_s)

@@ -129,8 +129,12 @@ def merge(pieces: Sequence[tuple[Stream, Series]], findings: Findings) -> Series
 
 def disagree(one: Series, other: Series) -> bool:
     """Whether they differ by more than two sensors on one person do."""
-    apart_mgdl = np.abs(one.values - np.interp(one.times_s, other.times_s, other.values))
-    return len(one) >= _MIN_IN_A_PERIOD and bool(np.median(apart_mgdl) > _SAME_PERSON_MGDL)
+    return len(one) >= _MIN_IN_A_PERIOD and _apart_mgdl(one, other) > _SAME_PERSON_MGDL
+
+
+def _apart_mgdl(one: Series, other: Series) -> float:
+    between = np.interp(one.times_s, other.times_s, other.values)
+    return float(np.median(np.abs(one.values - between)))
 
 
 def _two_people(one: Stream, other: Stream) -> RecordingError:
@@ -177,13 +181,9 @@ def _find_finger_sticks(glucose: Series) -> Mask:
     if not is_extra.any():
         return is_extra
     extra, rest = glucose[is_extra], glucose[~is_extra]
-    error_mgdl = np.median(
-        np.abs(extra.values - np.interp(extra.times_s, rest.times_s, rest.values))
-    )
-    noise_mgdl = np.median(np.abs(np.diff(rest.values, 2))) / 2
-    return is_extra & (
-        error_mgdl > max(_MIN_METER_ERROR_MGDL, _MIN_METER_ERROR_OVER_NOISE * noise_mgdl)
-    )
+    noise_mgdl = float(np.median(np.abs(np.diff(rest.values, 2)))) / 2
+    min_error_mgdl = max(_MIN_METER_ERROR_MGDL, _MIN_METER_ERROR_OVER_NOISE * noise_mgdl)
+    return is_extra & (_apart_mgdl(extra, rest) > min_error_mgdl)
 
 
 def _find_scattered(glucose: Series) -> Mask:

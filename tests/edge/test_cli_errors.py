@@ -19,6 +19,8 @@ from tests.support.traces import invented_past, write_csv
         ("replay good.csv --timezone Mars/Base", "not a time zone"),
         ("replay good.csv --units stones", "not a glucose unit"),
         ("replay good.csv --low 4", "implausible"),
+        ("replay good.csv --keep sensor", "a column and a label"),
+        ("replay good.csv --glucose-column nope", "a column 'nope'"),
         ("replay", "required: FILE"),
         ("demo --trace empty.csv", "it is empty"),
         ("train nope good.csv --out run", "no network named 'nope'"),

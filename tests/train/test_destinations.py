@@ -28,6 +28,21 @@ def test_a_bad_destination_is_refused_before_any_work(glucast, export, command, 
     assert export.read_bytes() == before
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "convert missing --out new/deep/me.glucast",
+        "personalize missing.csv --out new/deep/me.glucast",
+        "train fc short.csv --out new/deep",
+        "study multimodal missing --quick --cache cache --out new/deep",
+    ],
+)
+def test_a_command_that_fails_leaves_no_empty_folder(glucast, export, tmp_path, command):
+    write_csv(tmp_path / "short.csv", invented_past(0.01).glucose_mgdl)
+    assert glucast(*command.split())[0] == 1
+    assert not (tmp_path / "new").exists()
+
+
 def test_training_removes_its_own_checkpoints_and_nothing_else(glucast, export, tmp_path):
     (tmp_path / "checkpoints").mkdir()
     (tmp_path / "checkpoints" / "0.npz").write_text("another project's")

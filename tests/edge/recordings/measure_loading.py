@@ -8,6 +8,7 @@ import sys
 import tempfile
 from datetime import date, timedelta
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from .writing import FIXTURES
 
@@ -34,6 +35,7 @@ CASES = [
     ("LibreView", 1, 5),
     ("LibreView", 5, 1),
 ]
+HEALTH_CASES = [(1, 19), (10, 19), (1, 0)]
 
 
 def write(path, layout, years, cadence_min):
@@ -46,11 +48,42 @@ def write(path, layout, years, cadence_min):
             file.writelines(row.format(day, clock, mgdl) for clock, mgdl in clocks)
 
 
+def write_health(path, size_gb, others_per_reading):
+    """One reading a minute, each followed by this many records of the heart rate."""
+    record = (
+        ' <Record type="HKQuantityTypeIdentifier{0}" sourceName="Phone" sourceVersion="17.2" '
+        'unit="{1}" creationDate="DAY {2}:00 +0100" startDate="DAY {2}:00 +0100" '
+        'endDate="DAY {2}:00 +0100" value="{3}">\n'
+        '  <MetadataEntry key="HKTimeZone" value="Europe/Paris"/>\n </Record>\n'
+    )
+    one_day = "".join(
+        record.format("BloodGlucose", "mg/dL", clock, mgdl)
+        + record.format("HeartRate", "count/min", clock, 60) * others_per_reading
+        for clock, mgdl in ((f"{m // 60:02}:{m % 60:02}", 70 + m % 180) for m in range(1440))
+    ).encode()
+    with (
+        ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("apple_health_export/export.xml", "w", force_zip64=True) as file,
+    ):
+        written = file.write(b'<?xml version="1.0"?>\n<HealthData locale="en_GB">\n')
+        day = date(2015, 1, 1)
+        while written < size_gb * 1e9:
+            written += file.write(one_day.replace(b"DAY", str(day).encode()))
+            day += timedelta(1)
+        file.write(b"</HealthData>\n")
+
+
+def load(path):
+    return subprocess.check_output([sys.executable, "-c", LOAD, path], text=True, timeout=3000)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long")
         for layout, years, cadence_min in CASES:
-            write(path := Path(folder, "long.csv"), layout, years, cadence_min)
-            result = subprocess.check_output(
-                [sys.executable, "-c", LOAD, path], text=True, timeout=600
-            )
-            print(f"{layout}, {years} y every {cadence_min} min: {result}", end="")
+            write(path, layout, years, cadence_min)
+            print(f"{layout}, {years} y every {cadence_min} min: {load(path)}", end="", flush=True)
+        for size_gb, others in HEALTH_CASES:
+            write_health(path, size_gb, others)
+            name = f"Apple Health, {size_gb} GB, 1 record in {1 + others} glucose"
+            print(f"{name}: {load(path)}", end="", flush=True)

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from edge.recordings import RecordingError, _limits
+from edge.recordings import RecordingError, _containers, _limits
 
 from .writing import FIXTURES, fixture_bytes, pairs, values, workbook, zipped
 
@@ -45,6 +45,14 @@ REFUSALS = {
     "archives inside archives": zipped({"a": zipped({"b": zipped({"c": TABLE})})}),
     "several people": zipped({"Zelda.csv": hour_at(100), "Link.csv": hour_at(180)}),
     "65,536 characters": TABLE + b"x" * 70_000 + b"\n",
+    "500 files or sheets": zipped({f"{n:0>20000}": "" for n in range(300)}),
+    "memory for a workbook": workbook(
+        {"Data": []},
+        instead={
+            "xl/s0.xml": '<worksheet><sheetData><row><c r="A1"><v>1</v></c></row>'
+            '<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData></worksheet>'
+        },
+    ),
     "500 files": zipped({f"{n}.csv": "" for n in range(501)}),
     "6,000,000 rows": gzip.compress(TABLE + b"\n" * 6_000_000, compresslevel=1),
     "characters in a record": b'[{"a": {"b": {"c": {"d": "' + b"x" * 3_000_000,
@@ -69,6 +77,18 @@ def test_the_size_limit_holds_packed_or_not(read, monkeypatch, pack, complaint):
     monkeypatch.setattr(_limits, "MAX_BYTES", 1000)
     with pytest.raises(RecordingError, match=complaint):
         read(pack(TABLE * 100))
+
+
+def test_a_workbooks_size_is_checked_before_the_library_sees_it(read, monkeypatch):
+    monkeypatch.setattr(_containers, "MAX_WORKBOOK_BYTES", 10_000)
+    with pytest.raises(RecordingError, match="for a workbook, unpacked"):
+        read(zipped({"xl/workbook.xml": " " * 20_000}))
+
+
+def test_a_workbooks_midnight_is_a_time(read):
+    midnight = datetime.fromisoformat("2026-03-14 00:00")
+    rows = [["time", "glucose", "bolus"], [midnight, "", 2], *CELLS[1:]]
+    assert pairs(read(workbook({"Data": rows})).past.bolus_u) == [("2026-03-14T00:00:00Z", 2)]
 
 
 def test_lines_across_blocks_stay_whole(read):

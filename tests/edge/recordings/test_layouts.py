@@ -166,7 +166,7 @@ def test_a_meters_file_is_no_trace(read, name):
 
 
 def test_importing_the_readers_is_light():
-    heavy = "{'pandas', 'bleak', 'http.client', 'firmware_bridge.nightscout'}"
+    heavy = "{'pandas', 'python_calamine', 'bleak', 'http.client', 'firmware_bridge.nightscout'}"
     script = f"import sys, edge.recordings; print({heavy} & set(sys.modules))"
     assert (
         subprocess.check_output([sys.executable, "-c", script], text=True, timeout=60) == "set()\n"
