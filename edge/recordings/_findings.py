@@ -60,10 +60,16 @@ class Labels:
     codes: bytearray = field(default_factory=bytearray)
     """Labels beyond MAX_LABELS share that code."""
 
+    @property
+    def is_title(self) -> bool:
+        return self.number is None
+
     def add(self, label: str) -> None:
         code = self.code_of.get(label)
-        if code is None and (code := len(self.code_of)) < MAX_LABELS:
-            self.code_of[label] = code
+        if code is None:
+            code = len(self.code_of)
+            if code < MAX_LABELS:
+                self.code_of[label] = code
         self.codes.append(code)
 
 
@@ -177,6 +183,8 @@ class Findings:
     has_content: bool = False
     complaint: str = ""
     """Why a part was not understood."""
+    rows_of_words: int = 0
+    """Those that had to be tried as a header."""
     unread_rows: int = 0
     """In tables of times and numbers that were not understood."""
     unused_columns: dict[str, None] = field(default_factory=dict)

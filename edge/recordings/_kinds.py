@@ -49,6 +49,7 @@ _UNIT_COLUMN = r"^(units?|einheit|unite|unidad|unita|eenheid)$"
 _NAME_COLUMN = r"\b(name|nom|nombre|nome|naam|navn|namn|who|id)\b"
 _TREND_COLUMN = r"trend|tend[ae]n|direction|arrow|pfeil"
 _GRAMS, _INSULIN_UNITS = r"^(g|gr|gram\w*)\b", r"^(i?u|ie|ui|e|units?)$"
+_DOSE_UNITS = f"{_GRAMS}|{_INSULIN_UNITS}|{words.PER_HOUR}"
 
 
 class _Meaning(Enum):
@@ -99,6 +100,10 @@ class _Group:
     @property
     def count(self) -> int:
         return len(self.indices)
+
+    @property
+    def is_trace(self) -> bool:
+        return self.is_run and self.count >= _MIN_TRACE_ROWS
 
     @property
     def rows(self) -> Mask:
@@ -177,41 +182,52 @@ class _Sorter:
 
     def _sort_by_words(self, labels: Labels) -> None:
         stream, groups = self._stream, self._groups(labels)
-        is_title = labels.number is None
         if not groups or not (_is_about_rows(labels) or _names_the_sensor(labels)):
             return
-        if labels.is_chosen and not is_title:
+        if labels.is_chosen and not labels.is_title:
             stream.evidence = max(stream.evidence, Evidence.NAME)
             if len(groups) == 1:
                 return
-        is_bare = stream.evidence is Evidence.NONE
-        sensors = [g for g in groups if g.meaning is _Meaning.SENSOR and (g.is_run or not is_title)]
-        blood = [group for group in groups if group.meaning is _Meaning.BLOOD]
-        named = sum(group.count for group in sensors or blood)
-        # Beside a column of glucose, "meal" may be a remark on a reading.
-        is_telling = is_bare or 2 * named > sum(group.count for group in groups)
-        is_telling |= self._holds_anything and (named > 0 or labels.is_chosen)
-        is_sensor_run = any(group.is_run and group.count >= _MIN_TRACE_ROWS for group in sensors)
+        sensors = [g for g in groups if g.meaning is _Meaning.SENSOR]
+        sensors = [g for g in sensors if g.is_run or not labels.is_title]
+        named = sensors or [g for g in groups if g.meaning is _Meaning.BLOOD]
         find_places = cache(self._find_places)
-        for group in groups:
-            if group.meaning in (_Meaning.SCAN, _Meaning.METER):
-                is_other = not (is_title and group.is_run)
-            elif group.meaning is _Meaning.BLOOD:
-                is_other = is_sensor_run and not group.is_run
-            elif group.meaning is _Meaning.UNKNOWN:
-                is_kind = not (is_title or labels.is_chosen or says(labels.name, words.DEVICE))
-                is_other = is_bare and is_kind and bool(group.label) and named > 0
-                is_other &= not any(not each.label and each.count > named for each in groups)
-            else:
-                is_other = is_telling and group.meaning is not _Meaning.SENSOR
-                is_other &= not (is_title and group.is_run and not is_bare)
+        for group in [g for g in groups if self._is_said_to_be_other(g, labels, groups, named)]:
             # In a mostly empty column, or between rows, a word may be a remark on a reading.
-            if is_other and (is_title or not groups[0].label) and not group.is_run:
-                is_other = not find_places().in_turn[group.indices].all()
-            if is_other:
+            may_be_remark = (labels.is_title or not groups[0].label) and not group.is_run
+            if not (may_be_remark and find_places().in_turn[group.indices].all()):
                 self._set_aside(labels, group)
         if named:
             stream.evidence = max(stream.evidence, Evidence.NAME)
+
+    def _is_said_to_be_other(
+        self, group: _Group, labels: Labels, groups: list[_Group], named: list[_Group]
+    ) -> bool:
+        """`named` are the groups whose label says glucose."""
+        is_bare, named_rows = self._stream.evidence is Evidence.NONE, sum(g.count for g in named)
+        # A title such as "Meal diary" may stand above a whole trace.
+        is_titled_run = labels.is_title and group.is_run
+        match group.meaning:
+            case _Meaning.SENSOR:
+                return False
+            case _Meaning.SCAN | _Meaning.METER:
+                return not is_titled_run
+            case _Meaning.BLOOD:
+                has_sensor = any(g.is_trace and g.meaning is _Meaning.SENSOR for g in named)
+                return has_sensor and not group.is_run
+            case _Meaning.UNKNOWN:
+                if labels.is_title or labels.is_chosen or says(labels.name, words.DEVICE):
+                    return False
+                unlabelled_rows = sum(g.count for g in groups if not g.label)
+                return is_bare and bool(group.label) and named_rows >= max(1, unlabelled_rows)
+        if is_bare or is_titled_run:
+            return is_bare
+        if not labels.is_title and self._is_in(_DOSE_UNITS, if_none=False)[group.indices].all():
+            return True
+        # Beside a column of glucose, "meal" is a kind only if the readings have a label too.
+        if self._holds_anything:
+            return bool(named) or labels.is_chosen
+        return 2 * named_rows > sum(g.count for g in groups)
 
     def _sort_by_times(self, labels: Labels) -> None:
         groups = self._groups(labels)
@@ -226,14 +242,14 @@ class _Sorter:
         is_extra, kept = np.zeros(len(self._values), bool), []
         for group in groups:
             extra = group.rows & is_extra
-            if group.is_run and group.count >= _MIN_TRACE_ROWS:
+            if group.is_trace:
                 self._settle_overlap(labels, groups, group, extra)
             elif leading and group is not groups[0] and not _is_level(group.label):
                 is_other = group.meaning not in (_Meaning.UNKNOWN, _Meaning.SENSOR)
                 is_suspect = is_other or _is_about_rows(labels)
                 is_apart = is_extra | places.off | (places.alone & is_suspect)
                 if 2 * np.sum(group.rows & is_apart) >= group.count:
-                    if is_bare and labels.number and groups[0].label:
+                    if is_bare and not labels.is_title and groups[0].label:
                         raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
                     self._set_aside(labels, group)
                     continue
@@ -276,7 +292,7 @@ class _Sorter:
         others = self._series(self._is_left & self._is_timed & ~group.rows)
         differs = bool(len(others)) and disagree(self._series(extra), others)
         is_beside = 2 * extra.sum() > group.count
-        is_device = says(labels.name, words.DEVICE) or labels.number is None
+        is_device = says(labels.name, words.DEVICE) or labels.is_title
         if (differs and is_beside) if is_device else (differs or is_beside):
             raise self._cannot_tell(labels, groups, "tells apart traces for the same times")
         if is_device:
@@ -320,7 +336,7 @@ class _Sorter:
 
     def _skip(self, labels: Labels, group: _Group) -> None:
         label = quoted(group.label)
-        if labels.number is None:
+        if labels.is_title:
             self._drop(group.rows, f"a row under the title {label}, which is not the sensor's")
             return
         # Any other column may hold names, serial numbers or private notes.
@@ -369,7 +385,7 @@ def _name(labels: Labels) -> str:
 
 
 def _flag(labels: Labels) -> str:
-    return "--sheet TITLE" if labels.number is None else f"--keep {labels.number}=LABEL"
+    return "--sheet TITLE" if labels.is_title else f"--keep {labels.number}=LABEL"
 
 
 def _says(labels: Labels, pattern: str) -> Mask:
@@ -379,12 +395,12 @@ def _says(labels: Labels, pattern: str) -> Mask:
 
 def _holds_units(labels: Labels) -> bool:
     is_unit = (words.unit_in(text) and not re.search(r"\d |\w{7}", text) for text in labels.code_of)
-    return labels.number is not None and any(is_unit)
+    return not labels.is_title and any(is_unit)
 
 
 def _is_about_rows(labels: Labels) -> bool:
     is_named = says(labels.name, f"{words.KIND}|{words.DEVICE}")
-    return is_named or labels.is_chosen or labels.number is None
+    return is_named or labels.is_chosen or labels.is_title
 
 
 def _names_the_sensor(labels: Labels) -> bool:

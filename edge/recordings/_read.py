@@ -233,7 +233,7 @@ def _no_readings(findings: Findings) -> RecordingError:
     if not findings.streams:
         return RecordingError(
             "no row names a time column and a glucose column, as `time,glucose` does, "
-            "and no row has both a date and a number."
+            "with readings under it."
         )
     reasons = "; ".join(f"{n:,}: {reason}" for reason, n in (+findings.skipped).most_common(3))
     return RecordingError("it holds no readings." + (f" Skipped {reasons}." if reasons else ""))

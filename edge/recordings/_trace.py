@@ -191,7 +191,8 @@ def _find_scattered(glucose: Series) -> Mask:
     is_gap = np.diff(glucose.times_s, prepend=-np.inf, append=np.inf) > MAX_TRACE_STEP_S
     is_alone = np.pad(is_gap[:-1] & is_gap[1:], 1)
     is_scattered: Mask = is_alone[1:-1] & (is_alone[:-2] | is_alone[2:])
-    return is_scattered & (is_alone.mean() < _MAX_SCATTERED_SHARE)
+    is_scattered &= is_alone.mean() < _MAX_SCATTERED_SHARE
+    return is_scattered
 
 
 def _is_sawtooth(glucose: Series) -> bool:

@@ -53,6 +53,8 @@ class Layout:
     title: str = ""
     """A pattern for the sheet's name or the line above the header."""
     lacks: str = "(?!)"
+    shows: tuple[str, str] | None = None
+    """A column, and a label that most of the first rows have in it."""
     is_whole: bool = False
     """It has no other columns. For a header that any table might have."""
     time: str | int | None = None
@@ -135,6 +137,7 @@ _LAYOUTS = (
     Layout(
         "Levels",
         has=("timeutc", "timelocal", "glucosereading.*", "typeofreading"),
+        shows=("typeofreading", "timeseries"),
         takes=(
             Take("glucose", "glucosereading.*", where=("typeofreading", "timeseries")),
             Take("scans", "glucosereading.*", where=("typeofreading", "directread")),
@@ -198,6 +201,8 @@ def _fits(layout: Layout, header: Header) -> bool:
     if layout.is_whole and sum(map(bool, header.names)) > len(layout.has):
         return False
     if header.matching(layout.lacks) != ABSENT:
+        return False
+    if layout.shows and not header.mostly(header.matching(layout.shows[0]), layout.shows[1].__eq__):
         return False
     return any(words.says(title, layout.title) for title in (header.title, header.sheet))
 

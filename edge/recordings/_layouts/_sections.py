@@ -11,7 +11,7 @@ from itertools import chain, groupby, islice, takewhile, zip_longest
 from .. import _cells as words
 from .._cells import is_number, quoted
 from .._findings import Findings
-from .._limits import MAX_TABLES, too_large
+from .._limits import MAX_COLUMNS, MAX_ROWS_OF_WORDS, MAX_TABLES, too_large
 from .._recording import RecordingError
 from .._records import Record, Records, text_of
 from .._tables import Row, Table
@@ -169,6 +169,8 @@ class _Walk:
         """False for an empty row, a header or a title, each of which is dealt with here."""
         if not any(row):
             return False
+        if any(map(is_number, row)) and not _names_a_time(row):
+            return True
         header = self._as_header(row)
         if header and not _is_title(header):
             if self._start(header):
@@ -191,6 +193,12 @@ class _Walk:
         names = _split_at_spaces(row)
         if not _could_be_header(names):
             return None
+        if len(names) > MAX_COLUMNS and any(names[MAX_COLUMNS:]):
+            raise RecordingError(f"it is over the limit of {MAX_COLUMNS:,} columns.")
+        # Each costs as much as a thousand rows of data.
+        self._findings.rows_of_words += tuple(_trimmed(names)) not in self._plain_sections
+        if self._findings.rows_of_words > MAX_ROWS_OF_WORDS:
+            raise too_large(f"{MAX_ROWS_OF_WORDS:,} headers and remarks")
         following = self._table.peek(1)
         if following and _is_row_of_units(units := _split_at_spaces(following[0], "(")):
             names = [" ".join(pair).strip() for pair in zip_longest(names, units, fillvalue="")]

@@ -53,6 +53,7 @@ REFUSALS = {
             '<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData></worksheet>'
         },
     ),
+    "1,000 columns": "time,glucose" + ",x" * 1000,
     "500 files": zipped({f"{n}.csv": "" for n in range(501)}),
     "6,000,000 rows": gzip.compress(TABLE + b"\n" * 6_000_000, compresslevel=1),
     "characters in a record": b'[{"a": {"b": {"c": {"d": "' + b"x" * 3_000_000,
