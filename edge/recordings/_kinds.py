@@ -5,6 +5,7 @@ that come on top of an unbroken trace are something else, whatever they are call
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache
@@ -35,7 +36,14 @@ from ._findings import (
 )
 from ._recording import RecordingError
 from ._times import Order, has_date
-from ._trace import MAX_SENSOR_STEP_S, MAX_TRACE_STEP_S, disagree, find_spikes, in_time_order
+from ._trace import (
+    MAX_SENSOR_STEP_S,
+    MAX_TRACE_STEP_S,
+    apart_mgdl,
+    disagree,
+    find_spikes,
+    in_time_order,
+)
 
 _MAX_LABEL_CHARS = 48
 _MAX_CODES = 10
@@ -46,7 +54,7 @@ _MIN_TRACE_ROWS = 12
 _MAX_TYPICAL_MMOL = 30
 _MAX_LEVEL_RATIO = 1.4
 _UNIT_COLUMN = r"^(units?|einheit|unite|unidad|unita|eenheid)$"
-_NAME_COLUMN = r"\b(name|nom|nombre|nome|naam|navn|namn|who|id)\b"
+_NAME = r"^((first|last|full) )?(name|nom|nombre|nome|naam|navn|namn|who|patient)\b"
 _TREND_COLUMN = r"trend|tend[ae]n|direction|arrow|pfeil"
 _GRAMS, _INSULIN_UNITS = r"^(g|gr|gram\w*)\b", r"^(i?u|ie|ui|e|units?)$"
 _DOSE_UNITS = f"{_GRAMS}|{_INSULIN_UNITS}|{words.PER_HOUR}"
@@ -195,6 +203,7 @@ class _Sorter:
         for group in [g for g in groups if self._is_said_to_be_other(g, labels, groups, named)]:
             # In a mostly empty column, or between rows, a word may be a remark on a reading.
             may_be_remark = (labels.is_title or not groups[0].label) and not group.is_run
+            may_be_remark |= says(group.label, words.LIMIT)
             if not (may_be_remark and find_places().in_turn[group.indices].all()):
                 self._set_aside(labels, group)
         if named:
@@ -211,7 +220,8 @@ class _Sorter:
             case _Meaning.SENSOR:
                 return False
             case _Meaning.SCAN | _Meaning.METER:
-                return not is_titled_run
+                is_only_trace = group.is_trace and not named and group is groups[0]
+                return not (is_titled_run or is_only_trace)
             case _Meaning.BLOOD:
                 has_sensor = any(g.is_trace and g.meaning is _Meaning.SENSOR for g in named)
                 return has_sensor and not group.is_run
@@ -290,9 +300,12 @@ class _Sorter:
         if not extra.any():
             return
         others = self._series(self._is_left & self._is_timed & ~group.rows)
-        differs = bool(len(others)) and disagree(self._series(extra), others)
+        own = self._series(extra) if len(others) else others
+        differs = disagree(own, others)
         is_beside = 2 * extra.sum() > group.count
-        is_device = says(labels.name, words.DEVICE) or labels.is_title
+        is_device = says(labels.name, words.DEVICE)
+        if labels.is_title:  # exports that were joined overlap, but with the same readings
+            is_device = not is_beside or (len(own) > 0 and apart_mgdl(own, others) < 1)
         if (differs and is_beside) if is_device else (differs or is_beside):
             raise self._cannot_tell(labels, groups, "tells apart traces for the same times")
         if is_device:
@@ -356,8 +369,13 @@ class _Sorter:
         breaks_s = [later[0] - earlier[1] for earlier, later in pairwise(spans_s)]
         are_apart = min(breaks_s) > 0 and max(breaks_s) > MAX_TRACE_STEP_S
         are_apart &= all(group.is_run and not has_date(group.label) for group in kept)
-        if are_apart and says(labels.name, _NAME_COLUMN):
+        names = [group.label for group in kept] if labels.is_title else [labels.name]
+        if are_apart and any(says(name, _NAME) for name in names):
             raise self._cannot_tell(labels, kept, "may tell several people apart")
+        is_bare = self._stream.evidence is Evidence.NONE
+        is_doubtful = is_bare or any(group.meaning is _Meaning.OTHER for group in kept)
+        if are_apart and is_doubtful and _differ_in_level(self._values[g.indices] for g in kept):
+            raise self._cannot_tell(labels, kept, "parts values of different sizes")
         if are_apart or says(labels.name, words.KIND):
             self._findings.note(
                 f"The rows fall into {len(kept)} groups by {_name(labels)}, all read as one "
@@ -407,6 +425,11 @@ def _names_the_sensor(labels: Labels) -> bool:
     """A lone remark such as "sensor changed" does not."""
     codes = [c for label, c in labels.code_of.items() if _meaning(label) is _Meaning.SENSOR]
     return 10 * sum(map(labels.codes.count, codes)) > len(labels.codes)
+
+
+def _differ_in_level(series: Iterable[Floats]) -> bool:
+    typical = [float(np.median(values.clip(0, 1000))) for values in series]
+    return max(typical) > _MAX_LEVEL_RATIO * min(typical)
 
 
 def _is_level(label: str) -> bool:
@@ -473,11 +496,11 @@ def _check_tables_belong_together(chosen: list[tuple[Stream, Column]], findings:
         return
     places = list(dict.fromkeys(stream.place or "the first table" for stream, _ in chosen))
     named = _listed(places)
-    typical = [float(np.median(column.arrays()[3].clip(0, 1000))) for _, column in chosen]
-    if chosen[0][0].evidence is Evidence.NONE and max(typical) > _MAX_LEVEL_RATIO * min(typical):
+    is_bare = chosen[0][0].evidence is Evidence.NONE
+    if is_bare and _differ_in_level(column.arrays()[3] for _, column in chosen):
         raise RecordingError(
-            f"{named} hold values around {min(typical):g} to {max(typical):g}, and nothing says "
-            "which are glucose. Choose with --sheet, or take all with --glucose-column."
+            f"{named} hold values of different sizes, and nothing says which are glucose. "
+            "Choose with --sheet, or take all with --glucose-column."
         )
     findings.note(f"Read as one person's glucose: {named}; --sheet chooses among them.")
 

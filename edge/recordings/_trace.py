@@ -129,10 +129,10 @@ def merge(pieces: Sequence[tuple[Stream, Series]], findings: Findings) -> Series
 
 def disagree(one: Series, other: Series) -> bool:
     """Whether they differ by more than two sensors on one person do."""
-    return len(one) >= _MIN_IN_A_PERIOD and _apart_mgdl(one, other) > _SAME_PERSON_MGDL
+    return len(one) >= _MIN_IN_A_PERIOD and apart_mgdl(one, other) > _SAME_PERSON_MGDL
 
 
-def _apart_mgdl(one: Series, other: Series) -> float:
+def apart_mgdl(one: Series, other: Series) -> float:
     between = np.interp(one.times_s, other.times_s, other.values)
     return float(np.median(np.abs(one.values - between)))
 
@@ -183,7 +183,7 @@ def _find_finger_sticks(glucose: Series) -> Mask:
     extra, rest = glucose[is_extra], glucose[~is_extra]
     noise_mgdl = float(np.median(np.abs(np.diff(rest.values, 2)))) / 2
     min_error_mgdl = max(_MIN_METER_ERROR_MGDL, _MIN_METER_ERROR_OVER_NOISE * noise_mgdl)
-    return is_extra & (_apart_mgdl(extra, rest) > min_error_mgdl)
+    return is_extra & (apart_mgdl(extra, rest) > min_error_mgdl)
 
 
 def _find_scattered(glucose: Series) -> Mask:

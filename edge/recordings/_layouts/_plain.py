@@ -48,6 +48,7 @@ _NIGHTSCOUT = ["dateString", "date", "sgv", "direction", "device"]
 _GLIMP = ["Glimp version", "time", "epoch", "", "", "raw", "glucose", "", "type", "", "insulin"]
 _OLDER_GLIMP = ["Glimp version", "time", "", "", "raw", "glucose", "type", "", "insulin"]
 _GLIMP_TIME = re.compile(r"\d\d/\d\d/\d{4} \d\d\.\d\d\.\d\d")
+_GLIMP_EPOCH = re.compile(r"(\d\D?){10}")
 
 
 def chosen_columns(options: ReadOptions) -> list[str]:
@@ -217,7 +218,7 @@ def invent_names(body: list[Row], options: ReadOptions) -> Row:
     elif times[:2] == [0, 1] and values[:1] == [2] and _is_nightscout(table):
         return _NIGHTSCOUT
     elif width > len(_GLIMP) and values[:1] == [0] and table.mostly(1, _GLIMP_TIME.fullmatch):
-        names = _GLIMP if 2 in times else _OLDER_GLIMP
+        names = _GLIMP if table.mostly(2, _GLIMP_EPOCH.fullmatch) else _OLDER_GLIMP
         return names + [""] * (width - len(names))
     elif len(values) > 1:
         values = [column for column in values if not _is_row_number_or_constant(table, column)]

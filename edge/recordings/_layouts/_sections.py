@@ -34,7 +34,7 @@ _MAX_IDS_REMEMBERED = 5000
 _NOT_CHOSEN = "a row that --sheet leaves out"
 _REMARK = "a title or remark"
 _WORDS_OF_A_REMARK = r"change|wechsel|umstell|zone|\bnote|\bnew\b"
-_WIDE_SPACE = re.compile(r" {2,}")
+_WIDE_SPACE = re.compile(r"\s{2,}")
 _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
 _PERSON = (
     r"^(u?subj(ect)?|patient|participant|person[ae]?|personne|persoon|user|pt|proband|paciente"

@@ -108,6 +108,14 @@ REFUSED = {
         sheets(A=("time,glucose", DAY), B=("time,glucose", OTHER_PERSON)),
         {"sheets": ("a",)},
     ),
+    "'Name: A'.*'Name: B'.*--sheet": (
+        f"Name: A\n{CLEAN}Name: B\n" + section("time,glucose", trace(phase=0.2)),
+        {"sheets": ("Name: A",)},
+    ),
+    "different sizes.*'Syke'": (
+        BARE + "Syke\n" + section("time,value", [(time, 70) for time, _ in NEXT_WEEK]),
+        {"sheets": ("table 1",)},
+    ),
     "Sheet 'A' has.*'sokeri'": (
         sheets(A=("aika,sokeri", DAY), B=("time,glucose", STICKS)),
         {"glucose_column": "sokeri"},
@@ -174,6 +182,9 @@ HONEST = [
     marked("time,glucose,type", lambda n, _: "backfill" if n % 40 < 3 else "live"),
     marked("time,glucose,sensor", lambda n, _: f"S{n // 100}"),
     marked("time,glucose,x", lambda n, _: random.Random(n).choice(["Flat", "Flat", "Up", "Down"])),
+    marked("time,glucose,source", lambda *_: "manual import"),
+    marked("time,glucose,type", lambda _, mgdl: "glucose alert" if mgdl < 87 else "glucose"),
+    CLEAN + CLEAN,
     "Insulin diary\ntime,glucose\n,mg/dL\n" + section("", DAY),
     section("time,glucose", DAY[:-2]) + section("calibration done", DAY[-2:]),
     "".join(section("time,glucose", DAY[n : n + 41]) for n in range(0, 288, 41)),
