@@ -13,7 +13,7 @@ from ._site import parse_site
 class Poller(PolledSource):
     """A Source for xDrip+, Juggluco or Nightscout. It only reads.
 
-    Without `poll_s` it learns when the next reading is due. `now_s` is the device's clock, and
+    With `poll_s=None` it learns when the next reading is due. `now_s` is the device's clock, and
     may leap. `cursor` is that of the last Delivery stored.
     """
 
@@ -24,7 +24,7 @@ class Poller(PolledSource):
         api_secret: str | None = None,
         token: str | None = None,
         ca_file: str | PathLike[str] | None = None,
-        poll_s: float | None = None,
+        poll_s: float | None = 60.0,
         now_s: Callable[[], float] = time.time,
         cursor: Mapping[str, Any] | None = None,
     ) -> None:
