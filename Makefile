@@ -36,13 +36,15 @@ test-soak: install
 	$(DEV)/bin/python -m tests.endurance.soak
 
 # For example: make bundle-default DATA=path/to/the/data/sets
-NETWORK_default = gcn-context --refit
+NETWORK_default = gcn-cautious --refit
 NETWORK_clinical = gcn3-context
 NETWORK_glimmer = glimmer
+QUANTIZE_glimmer = float16
 bundle-%: install
 	$(if $(DATA),,$(error Name the folder of data sets: make $@ DATA=FOLDER))
 	$(DEV)/bin/glucast train $(NETWORK_$*) "$(DATA)" --out runs/$*
-	$(DEV)/bin/glucast convert runs/$* --out edge/bundle/shipped/$*.glucast --quantize int8
+	$(DEV)/bin/glucast convert runs/$* --out edge/bundle/shipped/$*.glucast \
+		--quantize $(or $(QUANTIZE_$*),int8)
 
 lint: install
 	$(DEV)/bin/ruff check .

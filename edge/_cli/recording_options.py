@@ -29,14 +29,14 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
         help="twice for a date and a time of day",
     )
     for name, unit in (
-        ("glucose", "the sensor's"),
-        ("bolus", "U"),
-        ("carbs", "g"),
-        ("basal", "U/h"),
+        ("glucose", "the sensor's readings"),
+        ("bolus", "rapid insulin in U"),
+        ("carbs", "carbohydrate in g"),
+        ("basal", "basal rate in U/h"),
     ):
         group.add_argument(f"--{name}-column", metavar="COLUMN", help=unit)
     group.add_argument(
-        "--keep",
+        "--keep-rows",
         metavar="COLUMN=LABEL",
         type=_column_and_label,
         action="append",
@@ -82,7 +82,7 @@ def read_options(arguments: Namespace) -> ReadOptions:
         bolus_column=arguments.bolus_column,
         carbs_column=arguments.carbs_column,
         basal_column=arguments.basal_column,
-        keep=tuple(arguments.keep or ()),
+        keep_rows=tuple(arguments.keep_rows or ()),
         sheets=tuple(arguments.sheet or ()),
         check_trace=not arguments.no_trace_check,
     )

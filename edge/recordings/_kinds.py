@@ -403,7 +403,7 @@ def _name(labels: Labels) -> str:
 
 
 def _flag(labels: Labels) -> str:
-    return "--sheet TITLE" if labels.is_title else f"--keep {labels.number}=LABEL"
+    return "--sheet TITLE" if labels.is_title else f"--keep-rows {labels.number}=LABEL"
 
 
 def _says(labels: Labels, pattern: str) -> Mask:

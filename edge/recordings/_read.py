@@ -117,7 +117,7 @@ def _check_names_found(findings: Findings) -> None:
     for name in options.sheets:
         if name not in findings.names_found:
             raise RecordingError(f"it has no sheet, section or zipped file {quoted(name)}.")
-    for name in (*chosen_columns(options), *(column for column, _ in options.keep)):
+    for name in (*chosen_columns(options), *(column for column, _ in options.keep_rows)):
         if name not in findings.names_found:
             seen = f" It has {findings.columns_seen}." if findings.columns_seen else ""
             raise RecordingError(

@@ -31,7 +31,7 @@ class ReadOptions:
     bolus_column: str | None = None
     carbs_column: str | None = None
     basal_column: str | None = None
-    keep: tuple[tuple[str, str], ...] = ()
+    keep_rows: tuple[tuple[str, str], ...] = ()
     """Columns and labels. A row is kept if each of these columns holds one of its labels."""
     sheets: tuple[str, ...] = ()
     """The only sheets, sections or zipped files to read."""

@@ -239,7 +239,7 @@ def _checked(stream: Stream, glucose: Series, findings: Findings) -> Series:
         raise RecordingError(
             f"{stream.place or 'it'} does not look like one sensor's trace: {seen}. "
             "It may mix in meals, finger sticks, another device or another person. "
-            "Choose with --keep COLUMN=LABEL or --glucose-column, or give --no-trace-check."
+            "Choose with --keep-rows COLUMN=LABEL or --glucose-column, or give --no-trace-check."
         )
     if not is_plain:
         return glucose

@@ -52,6 +52,13 @@ def test_with_two_sensors_on_a_site_neither_waits_over_a_minute(apart_s):
     assert max(follow(dates_s, lambda _: 20, 2 * HOUR_S)[1]) <= 60
 
 
+@pytest.mark.parametrize(("step_s", "longest_s"), [(60, 65), (300, 100), (900, 65)])
+def test_a_reading_off_the_timetable_does_not_wait_long(step_s, longest_s):
+    dates_s = [d for d in range(-4 * HOUR_S, 3 * HOUR_S, step_s) if not HOUR_S < d < 2 * HOUR_S]
+    polls_s, _ = follow(dates_s, lambda _: 20, 3 * HOUR_S)
+    assert max(later - earlier for earlier, later in pairwise(polls_s)) <= longest_s
+
+
 def test_twins_from_a_phone_and_a_watch_are_one_reading():
     dates_s = [d + offset_s for d in range(-HOUR_S, 4 * HOUR_S, 300) for offset_s in (0, 10)]
     polls_s, waits_s = follow(dates_s, lambda _: 20, 4 * HOUR_S)
@@ -67,7 +74,7 @@ def test_whatever_the_clocks_do_the_wait_is_bounded(polls):
     pace = Pace(8)
     for now_s, dates_s in polls:
         pace.note_poll(now_s, dates_s)
-        assert 8 <= pace.wait_s(now_s) <= 150
+        assert 8 <= pace.wait_s(now_s) <= 100
 
 
 def test_no_two_polls_are_closer_than_the_service_allows():

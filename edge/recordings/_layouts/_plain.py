@@ -84,7 +84,7 @@ def plain(header: Header, findings: Findings) -> Section | None:
     stream.value_column = name_column(glucose + 1, name if header.has_names else "")
     known = {glucose, times.date, times.clock, times.suffix, times.local, times.offset}
     known |= {column for _, column in doses}
-    kept = {header.chosen(column) for column, _ in options.keep}
+    kept = {header.chosen(column) for column, _ in options.keep_rows}
     labels = {
         column: Labels(header.names[column], column + 1, column in kept)
         for column in [c for c in range(len(header.names)) if c not in known][:_MAX_LABEL_COLUMNS]

@@ -388,7 +388,7 @@ def _naming_unused_doses(section: Section, header: Header, findings: Findings) -
 
 def _keeping_chosen_rows(section: Section, header: Header, findings: Findings) -> _Take:
     wanted: dict[int, set[str]] = {}
-    for name, label in findings.options.keep:
+    for name, label in findings.options.keep_rows:
         if (column := header.chosen(name)) != ABSENT:
             findings.names_found.add(name)
             wanted.setdefault(column, set()).add(words.fold(label))
@@ -397,7 +397,7 @@ def _keeping_chosen_rows(section: Section, header: Header, findings: Findings) -
         if all(words.fold(row[column]) in labels for column, labels in wanted.items()):
             section.take(row)
         else:
-            findings.skip("a row that --keep leaves out")
+            findings.skip("a row that --keep-rows leaves out")
 
     return take if wanted else section.take
 
@@ -424,7 +424,7 @@ def _one_person_only(section: Section, header: Header, _findings: Findings) -> _
             raise RecordingError(
                 f"it holds several people, told apart by "
                 f"{words.name_column(column + 1, header.names[column])}. "
-                f"Choose one with --keep {column + 1}=WHO."
+                f"Choose one with --keep-rows {column + 1}=WHO."
             )
         section.take(row)
 

@@ -24,5 +24,5 @@ def test_flags_name_the_columns_and_the_rows(glucast, tmp_path):
     (table := tmp_path / "table.csv").write_text(
         "a,b,c,d\n2026-01-14 07:00,2026-01-14 08:00,100,x\n2026-01-14 07:05,2026-01-14 08:05,45,y\n"
     )
-    flags = ("--time-column=b", "--glucose-column=3", "--keep=d=x")
+    flags = ("--time-column=b", "--glucose-column=3", "--keep-rows=d=x")
     assert readings(glucast, table, *flags) == [("08:00", 100)]

@@ -84,9 +84,9 @@ def test_the_trace_is_found_and_the_rest_is_named(read, said):
 
 
 REFUSED = {
-    r"'fajta'.*'szöveti' \(288 rows\), 'étel' \(4 rows\).*--keep 3=": (
+    r"'fajta'.*'szöveti' \(288 rows\), 'étel' \(4 rows\).*--keep-rows 3=": (
         table("idő,value,fajta", (DAY, "szöveti"), (MEALS, "étel")),
-        {"keep": (("fajta", "Szöveti"),)},
+        {"keep_rows": (("fajta", "Szöveti"),)},
     ),
     r"column 2 \('wartość'\).*--glucose-column": (
         table("czas,wartość,rodzaj", (DAY, "czujnik"), (MEALS, "posiłek")),
@@ -94,15 +94,15 @@ REFUSED = {
     ),
     "'kto'.*traces for the same times": (
         table("time,glucose,kto", (DAY, "A"), (OTHER_PERSON, "B")),
-        {"keep": (("3", "A"),)},
+        {"keep_rows": (("3", "A"),)},
     ),
     "'name'.*several people": (
         table("time,glucose,name", (DAY, "A"), (NEXT_WEEK, "B")),
-        {"keep": (("name", "A"),)},
+        {"keep_rows": (("name", "A"),)},
     ),
-    "several people.*--keep 3=": (
+    "several people.*--keep-rows 3=": (
         table("time,glucose,patient", (DAY, "A"), (NEXT_WEEK, "B")),
-        {"keep": (("3", "A"),)},
+        {"keep_rows": (("3", "A"),)},
     ),
     "sheet 'A' and sheet 'B'.*--sheet": (
         sheets(A=("time,glucose", DAY), B=("time,glucose", OTHER_PERSON)),
@@ -230,7 +230,7 @@ def test_the_user_can_name_every_column(read):
 
 
 @pytest.mark.parametrize(
-    "flags", [{"glucose_column": "x"}, {"keep": (("x", "y"),)}, {"sheets": ("x",)}]
+    "flags", [{"glucose_column": "x"}, {"keep_rows": (("x", "y"),)}, {"sheets": ("x",)}]
 )
 def test_a_name_that_the_file_lacks_is_an_error(read, flags):
     with pytest.raises(RecordingError, match="'x'"):
