@@ -209,8 +209,8 @@ def test_another_sensor_cannot_be_made_from_a_slow_one(glucast, tmp_path):
 
 
 def test_someone_with_too_little_is_named_and_not_counted(glucast, tmp_path):
-    for name, days in (("long", 1), ("short", 0.2)):
-        write_csv(tmp_path / f"{name}.csv", invented_past(days).glucose_mgdl)
+    for seed, (name, days) in enumerate((("long", 1), ("short", 0.2))):
+        write_csv(tmp_path / f"{name}.csv", invented_past(days, seed=seed).glucose_mgdl)
     _, out, err = glucast("evaluate", tmp_path, "--baselines=simple", "--json")
     assert json.loads(out)["people"] == ["own/long"]
     assert "Left out short" in err
