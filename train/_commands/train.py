@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge._cli.options import at_least, say
+from edge._cli.out_folder import leaves_no_empty_out
 from edge.bundle import load_bundle
 from firmware_bridge import GlucastError
 
@@ -31,6 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
+@leaves_no_empty_out
 def run(arguments: Namespace) -> None:
     check_name(arguments.network)
     if arguments.keep and arguments.network != "gcn-cautious":

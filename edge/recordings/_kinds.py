@@ -1,0 +1,515 @@
+"""Which rows and tables are the sensor's, where no vendor's layout says so.
+
+Words decide where they are known. Otherwise the times do: a sensor's readings take turns, so rows
+that come on top of an unbroken trace are something else, whatever they are called.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cache
+from itertools import chain, compress, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.core import MGDL_PER_MMOL, Floats, Series
+from edge.core._history import SAME_READING_S
+
+from . import _cells as words
+from ._cells import quoted, says
+from ._clocks import cadence_s, is_covered, rows_of
+from ._findings import (
+    COVERED,
+    LONG_ACTING,
+    MAX_LABELS,
+    NOT_A_READING,
+    PLAIN_TABLE,
+    Column,
+    Evidence,
+    Findings,
+    Kind,
+    Labels,
+    Mask,
+    Stream,
+)
+from ._recording import RecordingError
+from ._times import Order, has_date
+from ._trace import (
+    MAX_SENSOR_STEP_S,
+    MAX_TRACE_STEP_S,
+    apart_mgdl,
+    disagree,
+    find_spikes,
+    in_time_order,
+)
+
+_MAX_LABEL_CHARS = 48
+_MAX_CODES = 10
+_MAX_LABELS_NAMED = 6
+_MAX_LEADING_LABELS = 4
+_MIN_RUN_ROWS = 4
+_MIN_TRACE_ROWS = 12
+_MAX_TYPICAL_MMOL = 30
+_MAX_LEVEL_RATIO = 1.4
+_UNIT_COLUMN = r"^(units?|einheit|unite|unidad|unita|eenheid)$"
+_NAME = r"^((first|last|full) )?(name|nom|nombre|nome|naam|navn|namn|who|patient)\b"
+_TREND_COLUMN = r"trend|tend[ae]n|direction|arrow|pfeil"
+_GRAMS, _INSULIN_UNITS = r"^(g|gr|gram\w*)\b", r"^(i?u|ie|ui|e|units?)$"
+_DOSE_UNITS = f"{_GRAMS}|{_INSULIN_UNITS}|{words.PER_HOUR}"
+
+
+class _Meaning(Enum):
+    UNKNOWN = auto()
+    SENSOR = auto()
+    BLOOD = auto()
+    """A meter's beside a sensor's rows, and otherwise just glucose."""
+    SCAN = auto()
+    METER = auto()
+    INSULIN = auto()
+    FOOD = auto()
+    OTHER = auto()
+
+
+def _meaning(label: str) -> _Meaning:
+    if len(label) > _MAX_LABEL_CHARS:
+        return _Meaning.UNKNOWN
+    if words.fold(label) in ("cbg", "reading", "timeseries", "auto", "automatic"):
+        return _Meaning.SENSOR
+    is_glucose = says(label, rf"{words.GLUCOSE}|{words.SENSOR}|dexcom|libre|\b(bg|bz)\b")
+    is_insulin = says(label, f"{words.INSULIN}|basal")
+    is_food = says(label, f"{words.CARBS}|{words.MEAL}")
+    meanings = (
+        (says(label, words.SCAN), _Meaning.SCAN),
+        (says(label, rf"{words.METER}|^bgm$"), _Meaning.METER),
+        (is_glucose and (is_insulin or is_food), _Meaning.UNKNOWN),
+        (is_insulin, _Meaning.INSULIN),
+        (is_food, _Meaning.FOOD),
+        (says(label, f"{words.NOT_A_READING}|{words.DERIVED}|{words.NOT_GLUCOSE}"), _Meaning.OTHER),
+        (says(label, f"{words.SENSOR}|{words.HISTORY}"), _Meaning.SENSOR),
+        (is_glucose and says(label, r"bl[ou]+[dt]|bloed|sang|\b(bg|bz)\b"), _Meaning.BLOOD),
+        (is_glucose, _Meaning.SENSOR),
+    )
+    return next((meaning for fits, meaning in meanings if fits), _Meaning.UNKNOWN)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The rows that share a label."""
+
+    label: str
+    indices: NDArray[np.intp]
+    rows_in_table: int
+    meaning: _Meaning
+    is_run: bool
+    """They follow each other at a sensor's pace."""
+
+    @property
+    def count(self) -> int:
+        return len(self.indices)
+
+    @property
+    def is_trace(self) -> bool:
+        return self.is_run and self.count >= _MIN_TRACE_ROWS
+
+    @property
+    def rows(self) -> Mask:
+        rows = np.zeros(self.rows_in_table, bool)
+        rows[self.indices] = True
+        return rows
+
+
+@dataclass(frozen=True)
+class _Places:
+    """Where each row stands in the trace."""
+
+    off: Mask
+    alone: Mask
+    in_turn: Mask
+
+
+def sort_rows(stream: Stream, order: Order, findings: Findings) -> None:
+    """Leaves only readings in the stream's glucose column. Other rows are moved or counted."""
+    if stream.labels and len(stream.column("glucose")):
+        _Sorter(stream, order, findings).sort()
+
+
+class _Sorter:
+    def __init__(self, stream: Stream, order: Order, findings: Findings) -> None:
+        self._stream, self._findings, self._column = stream, findings, stream.column("glucose")
+        rows = rows_of(stream, self._column, order)
+        self._times_s, self._values = rows.wall_s - np.nan_to_num(rows.offsets_s), rows.values
+        self._is_left = np.ones(len(rows), bool)
+        self._is_timed = ~np.isnan(self._times_s)
+        self._holds_anything = stream.evidence in (Evidence.NONE, Evidence.USER)
+        named = [c for c in stream.labels if self._holds_anything and says(c.name, _UNIT_COLUMN)]
+        self._units = next(chain(filter(_holds_units, stream.labels), named), None)
+        self._scale: Floats | float = 1
+
+    def sort(self) -> None:
+        columns = [c for c in self._stream.labels if c is not self._units and _could_sort(c)]
+        if self._units:
+            self._find_unit(self._units)
+        # One that names the sensor comes first: after it, the values are known to be glucose.
+        columns.sort(key=lambda labels: not _names_the_sensor(labels))
+        for labels in columns:
+            self._sort_by_words(labels)
+        if self._units:
+            for group in self._groups(self._units):
+                if group.label and not words.unit_in(group.label):
+                    self._skip(self._units, group)
+            self._find_unit(self._units)
+        for labels in columns:
+            self._sort_by_times(labels)
+        if not self._is_left.all() or self._units:
+            self._stream.columns["glucose"] = Column()
+            self._stream.column("glucose").extend(self._column, self._is_left, self._scale)
+
+    def _find_unit(self, units: Labels) -> None:
+        """The commonest among the rows that are left, with the others converted to it."""
+        stream, groups = self._stream, self._groups(units)
+        named = [(group, unit) for group in groups if (unit := words.unit_in(group.label))]
+        if named:
+            stream.unit, stream.evidence = named[0][1], max(stream.evidence, Evidence.NAME)
+            self._scale = np.ones(len(self._values))
+            for group, unit in named:
+                self._scale[group.rows] = stream.scale_from(unit)
+
+    def _groups(self, labels: Labels) -> list[_Group]:
+        """Of the rows that are left, the largest first."""
+        codes, groups = np.frombuffer(labels.codes, np.uint8), []
+        is_open = self._is_left & self._is_timed
+        for code, label in enumerate([*labels.code_of, "..."]):
+            rows = np.flatnonzero((codes == code) & is_open)
+            if len(rows):
+                is_run = _pace_s(self._times_s[rows]) <= MAX_SENSOR_STEP_S
+                is_run &= len(rows) >= _MIN_RUN_ROWS
+                groups.append(_Group(label, rows, len(codes), _meaning(label), is_run))
+        return sorted(groups, key=lambda group: -group.count)
+
+    def _sort_by_words(self, labels: Labels) -> None:
+        stream, groups = self._stream, self._groups(labels)
+        if not groups or not (_is_about_rows(labels) or _names_the_sensor(labels)):
+            return
+        if labels.is_chosen and not labels.is_title:
+            stream.evidence = max(stream.evidence, Evidence.NAME)
+            if len(groups) == 1:
+                return
+        sensors = [g for g in groups if g.meaning is _Meaning.SENSOR]
+        sensors = [g for g in sensors if g.is_run or not labels.is_title]
+        named = sensors or [g for g in groups if g.meaning is _Meaning.BLOOD]
+        find_places = cache(self._find_places)
+        for group in [g for g in groups if self._is_said_to_be_other(g, labels, groups, named)]:
+            # In a mostly empty column, or between rows, a word may be a remark on a reading.
+            may_be_remark = (labels.is_title or not groups[0].label) and not group.is_run
+            may_be_remark |= says(group.label, words.LIMIT)
+            if not (may_be_remark and find_places().in_turn[group.indices].all()):
+                self._set_aside(labels, group)
+        if named:
+            stream.evidence = max(stream.evidence, Evidence.NAME)
+
+    def _is_said_to_be_other(
+        self, group: _Group, labels: Labels, groups: list[_Group], named: list[_Group]
+    ) -> bool:
+        """`named` are the groups whose label says glucose."""
+        is_bare, named_rows = self._stream.evidence is Evidence.NONE, sum(g.count for g in named)
+        # A title such as "Meal diary" may stand above a whole trace.
+        is_titled_run = labels.is_title and group.is_run
+        match group.meaning:
+            case _Meaning.SENSOR:
+                return False
+            case _Meaning.SCAN | _Meaning.METER:
+                is_only_trace = group.is_trace and not named and group is groups[0]
+                return not (is_titled_run or is_only_trace)
+            case _Meaning.BLOOD:
+                has_sensor = any(g.is_trace and g.meaning is _Meaning.SENSOR for g in named)
+                return has_sensor and not group.is_run
+            case _Meaning.UNKNOWN:
+                if labels.is_title or labels.is_chosen or says(labels.name, words.DEVICE):
+                    return False
+                unlabelled_rows = sum(g.count for g in groups if not g.label)
+                return is_bare and bool(group.label) and named_rows >= max(1, unlabelled_rows)
+        if is_bare or is_titled_run:
+            return is_bare
+        if not labels.is_title and self._is_in(_DOSE_UNITS, if_none=False)[group.indices].all():
+            return True
+        # Beside a column of glucose, "meal" is a kind only if the readings have a label too.
+        if self._holds_anything:
+            return bool(named) or labels.is_chosen
+        return 2 * named_rows > sum(g.count for g in groups)
+
+    def _sort_by_times(self, labels: Labels) -> None:
+        groups = self._groups(labels)
+        is_bare = self._stream.evidence is Evidence.NONE
+        is_kind = says(labels.name, words.KIND) and not labels.is_chosen
+        if is_bare and is_kind and any(group.label for group in groups[:1]):
+            raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
+        if len(groups) < 2 or (labels.is_chosen and not says(labels.name, words.DEVICE)):
+            return
+        places = self._find_places()
+        leading = [group for group in groups[:_MAX_LEADING_LABELS] if group.is_run]
+        is_extra, kept = np.zeros(len(self._values), bool), []
+        for group in groups:
+            extra = group.rows & is_extra
+            if group.is_trace:
+                self._settle_overlap(labels, groups, group, extra)
+            elif leading and group is not groups[0] and not _is_level(group.label):
+                is_other = group.meaning not in (_Meaning.UNKNOWN, _Meaning.SENSOR)
+                is_suspect = is_other or _is_about_rows(labels)
+                is_apart = is_extra | places.off | (places.alone & is_suspect)
+                if 2 * np.sum(group.rows & is_apart) >= group.count:
+                    if is_bare and not labels.is_title and groups[0].label:
+                        raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
+                    self._set_aside(labels, group)
+                    continue
+            kept.append(group)
+            if any(group is each for each in leading):
+                times_s = np.sort(self._times_s[group.rows])
+                is_extra |= is_covered(self._times_s, times_s, _pace_s(times_s, 0.25))
+        self._check_kept(labels, kept)
+
+    def _mgdl(self, rows: Mask | NDArray[np.intp]) -> Floats:
+        """Near enough to judge steps by, before the unit is settled. NaN for LOW and HIGH."""
+        values = self._values * self._scale
+        is_mmol = np.median(values[self._is_left].clip(0, 1000)) < _MAX_TYPICAL_MMOL
+        values = values[rows] * (MGDL_PER_MMOL if is_mmol else 1)
+        return np.where(np.isinf(values), np.nan, values)
+
+    def _series(self, rows: Mask) -> Series:
+        series = Series(self._times_s[rows], self._mgdl(rows))
+        return in_time_order([series[~np.isnan(series.values)]])
+
+    def _find_places(self) -> _Places:
+        rows = np.flatnonzero(self._is_left & self._is_timed)
+        rows = rows[np.argsort(self._times_s[rows], kind="stable")]
+        times_s = self._times_s[rows]
+        is_spike, is_leap = find_spikes(Series(times_s, self._mgdl(rows)))
+        steps = np.diff(times_s, prepend=-np.inf, append=np.inf) / cadence_s(times_s)
+        nearest, is_leap = np.minimum(steps[:-1], steps[1:]), np.pad(is_leap, 1)
+        places = _Places(*np.zeros((3, len(self._values)), bool))
+        places.off[rows], places.alone[rows] = is_spike, nearest > 1.5
+        if len(rows) >= _MIN_TRACE_ROWS:
+            places.in_turn[rows] = (np.abs(nearest - 1) < 0.25) & ~is_leap[:-1] & ~is_leap[1:]
+        return places
+
+    def _settle_overlap(
+        self, labels: Labels, groups: list[_Group], group: _Group, extra: Mask
+    ) -> None:
+        """For a second trace, of which `extra` runs at the same time as a longer one."""
+        if not extra.any():
+            return
+        others = self._series(self._is_left & self._is_timed & ~group.rows)
+        own = self._series(extra) if len(others) else others
+        differs = disagree(own, others)
+        is_beside = 2 * extra.sum() > group.count
+        is_device = says(labels.name, words.DEVICE)
+        if labels.is_title:  # exports that were joined overlap, but with the same readings
+            is_device = not is_beside or (len(own) > 0 and apart_mgdl(own, others) < 1)
+        if (differs and is_beside) if is_device else (differs or is_beside):
+            raise self._cannot_tell(labels, groups, "tells apart traces for the same times")
+        if is_device:
+            self._drop(extra, f"{COVERED}, by {_name(labels)}")
+
+    def _set_aside(self, labels: Labels, group: _Group) -> None:
+        if group.meaning is _Meaning.SCAN:
+            self._move(group.rows, "scans", self._scale)
+        elif group.meaning in (_Meaning.METER, _Meaning.BLOOD):
+            self._drop(group.rows, NOT_A_READING)
+        elif self._holds_anything and group.meaning is _Meaning.FOOD:
+            says_grams = says(group.label, words.CARBS) and not says(group.label, words.NOT_GRAMS)
+            self._move(group.rows & self._is_in(_GRAMS, if_none=says_grams), "carbs_g")
+        elif self._holds_anything and group.meaning is _Meaning.INSULIN:
+            self._move_insulin(group)
+        self._skip(labels, group)
+
+    def _move_insulin(self, group: _Group) -> None:
+        if says(group.label, "basal"):
+            is_rate = self._is_in(words.PER_HOUR, if_none=says(group.label, words.PER_HOUR))
+            if not says(group.label, "temp|%"):
+                self._move(group.rows & is_rate, "basal_u_per_h")
+        elif not says(group.label, rf"{words.TOTAL}|board|active|daily|ratio|sensitiv"):
+            for labels in self._stream.labels:
+                self._drop(group.rows & _says(labels, words.LONG_ACTING), LONG_ACTING)
+            kind: Kind = "bolus_u" if says(group.label, words.RAPID) else "any_insulin_u"
+            self._move(group.rows & self._is_in(_INSULIN_UNITS, if_none=True), kind)
+
+    def _is_in(self, unit: str, *, if_none: bool) -> Mask:
+        if self._units is None:
+            return np.full(len(self._values), if_none)
+        return _says(self._units, f"{unit}|^$" if if_none else unit)
+
+    def _move(self, rows: Mask, kind: Kind, scale: Floats | float = 1) -> None:
+        self._stream.column(kind).extend(self._column, rows & self._is_left, scale)
+        self._is_left &= ~rows
+
+    def _drop(self, rows: Mask, reason: str) -> None:
+        self._findings.skip(reason, int(np.sum(rows & self._is_left)))
+        self._is_left &= ~rows
+
+    def _skip(self, labels: Labels, group: _Group) -> None:
+        label = quoted(group.label)
+        if labels.is_title:
+            self._drop(group.rows, f"a row under the title {label}, which is not the sensor's")
+            return
+        # Any other column may hold names, serial numbers or private notes.
+        is_safe = says(labels.name, words.KIND) or labels is self._units or not group.label
+        is_safe |= group.meaning is not _Meaning.UNKNOWN and group.label.count(" ") < 2
+        marked = f"marked {label} in" if is_safe else "set apart from the trace by"
+        self._drop(group.rows, f"a row {marked} {_name(labels)}")
+
+    def _check_kept(self, labels: Labels, kept: list[_Group]) -> None:
+        """Where a column may mean something that neither words nor times have shown."""
+        unknown = [g for g in kept if g.label and g.meaning is not _Meaning.SENSOR]
+        if len(kept) < 2 or not unknown or says(labels.name, words.DEVICE):
+            return
+        spans_s = sorted(
+            (self._times_s[g.indices].min(), self._times_s[g.indices].max()) for g in kept
+        )
+        breaks_s = [later[0] - earlier[1] for earlier, later in pairwise(spans_s)]
+        are_apart = min(breaks_s) > 0 and max(breaks_s) > MAX_TRACE_STEP_S
+        are_apart &= all(group.is_run and not has_date(group.label) for group in kept)
+        names = [group.label for group in kept] if labels.is_title else [labels.name]
+        if are_apart and any(says(name, _NAME) for name in names):
+            raise self._cannot_tell(labels, kept, "may tell several people apart")
+        is_bare = self._stream.evidence is Evidence.NONE
+        is_doubtful = is_bare or any(group.meaning is _Meaning.OTHER for group in kept)
+        if are_apart and is_doubtful and _differ_in_level(self._values[g.indices] for g in kept):
+            raise self._cannot_tell(labels, kept, "parts values of different sizes")
+        if are_apart or says(labels.name, words.KIND):
+            self._findings.note(
+                f"The rows fall into {len(kept)} groups by {_name(labels)}, all read as one "
+                f"person's glucose; {_flag(labels)} chooses among them."
+            )
+
+    def _cannot_tell(self, labels: Labels, groups: list[_Group], does: str) -> RecordingError:
+        seen = _listed([f"{quoted(group.label)} ({group.count:,} rows)" for group in groups])
+        where = f" of {self._stream.place}" if self._stream.place else ""
+        return RecordingError(
+            f"{_name(labels)}{where} {does}: {seen}. Say which is the sensor's glucose, "
+            f"with {_flag(labels)}."
+        )
+
+
+def _listed(items: list[str]) -> str:
+    more = " and more" if len(items) > _MAX_LABELS_NAMED else ""
+    return ", ".join(items[:_MAX_LABELS_NAMED]) + more
+
+
+def _name(labels: Labels) -> str:
+    if labels.number is None:
+        return "the title above the rows"
+    return words.name_column(labels.number, labels.name)
+
+
+def _flag(labels: Labels) -> str:
+    return "--sheet TITLE" if labels.is_title else f"--keep-rows {labels.number}=LABEL"
+
+
+def _says(labels: Labels, pattern: str) -> Mask:
+    codes = [code for label, code in labels.code_of.items() if says(label, pattern)]
+    return np.isin(np.frombuffer(labels.codes, np.uint8), codes)
+
+
+def _holds_units(labels: Labels) -> bool:
+    is_unit = (words.unit_in(text) and not re.search(r"\d |\w{7}", text) for text in labels.code_of)
+    return not labels.is_title and any(is_unit)
+
+
+def _is_about_rows(labels: Labels) -> bool:
+    is_named = says(labels.name, f"{words.KIND}|{words.DEVICE}")
+    return is_named or labels.is_chosen or labels.is_title
+
+
+def _names_the_sensor(labels: Labels) -> bool:
+    """A lone remark such as "sensor changed" does not."""
+    codes = [c for label, c in labels.code_of.items() if _meaning(label) is _Meaning.SENSOR]
+    return 10 * sum(map(labels.codes.count, codes)) > len(labels.codes)
+
+
+def _differ_in_level(series: Iterable[Floats]) -> bool:
+    typical = [float(np.median(values.clip(0, 1000))) for values in series]
+    return max(typical) > _MAX_LEVEL_RATIO * min(typical)
+
+
+def _is_level(label: str) -> bool:
+    return bool(np.isinf(words.read_glucose(label)))
+
+
+def _could_sort(labels: Labels) -> bool:
+    """Measurements, times and trend arrows do not."""
+    if _is_about_rows(labels):
+        return True
+    if says(labels.name, _TREND_COLUMN) or 2 * labels.codes.count(MAX_LABELS) > len(labels.codes):
+        return False
+    numbers = [label for label in labels.code_of if words.is_number(label) or has_date(label)]
+    return len(numbers) <= _MAX_CODES and (len(labels.code_of) > 1 or _names_the_sensor(labels))
+
+
+def _pace_s(times_s: Floats, quantile: float = 0.5) -> float:
+    steps_s = np.diff(np.sort(times_s))
+    steps_s = steps_s[steps_s > SAME_READING_S]
+    return float(np.quantile(steps_s, quantile)) if len(steps_s) else np.inf
+
+
+def choose_tables(order: Order, findings: Findings) -> list[tuple[Stream, Column]]:
+    """The glucose columns that are a sensor's. The rows of the others are counted."""
+    found = findings.columns("glucose")
+    if len(found) < 2:
+        return found
+    walls_s = [rows_of(stream, column, order).wall_s for stream, column in found]
+    paces_s = [_pace_s(wall_s[~np.isnan(wall_s)]) for wall_s in walls_s]
+    is_trace = [
+        len(wall_s) >= _MIN_RUN_ROWS and pace_s <= MAX_TRACE_STEP_S
+        for wall_s, pace_s in zip(walls_s, paces_s, strict=True)
+    ]
+    traces = list(compress(found, is_trace))
+    best = max((stream for stream, _ in found), key=lambda stream: stream.evidence)
+    if traces and best.evidence is Evidence.NAME:
+        unnamed = max((stream for stream, _ in traces), key=lambda stream: stream.evidence)
+        if unnamed.evidence is Evidence.NONE:
+            raise RecordingError(
+                f"{best.place or 'the first table'} has only scattered glucose values, and "
+                f"nothing says what {unnamed.value_column} of {unnamed.place or 'the first table'} "
+                "holds. Choose with --sheet or --glucose-column."
+            )
+    chosen = []
+    for (stream, column), wall_s, is_own_trace in zip(found, walls_s, is_trace, strict=True):
+        place = stream.place or "the first table"
+        if stream.evidence < best.evidence:
+            findings.skip(f"a row of {place}, where another table is the sensor's", len(column))
+        elif (
+            stream.evidence is not Evidence.VENDOR
+            and traces
+            and not is_own_trace
+            and not _continues(wall_s, list(compress(walls_s, is_trace)))
+        ):
+            findings.skip(f"a value of {place}, too scattered for a sensor's", len(column))
+        else:
+            chosen.append((stream, column))
+    _check_tables_belong_together(chosen, findings)
+    return chosen
+
+
+def _check_tables_belong_together(chosen: list[tuple[Stream, Column]], findings: Findings) -> None:
+    if len(chosen) < 2 or chosen[0][0].layout != PLAIN_TABLE:
+        return
+    places = list(dict.fromkeys(stream.place or "the first table" for stream, _ in chosen))
+    named = _listed(places)
+    is_bare = chosen[0][0].evidence is Evidence.NONE
+    if is_bare and _differ_in_level(column.arrays()[3] for _, column in chosen):
+        raise RecordingError(
+            f"{named} hold values of different sizes, and nothing says which are glucose. "
+            "Choose with --sheet, or take all with --glucose-column."
+        )
+    findings.note(f"Read as one person's glucose: {named}; --sheet chooses among them.")
+
+
+def _continues(wall_s: Floats, traces_s: list[Floats]) -> bool:
+    """Whether a few rows are just the start or end of a trace."""
+    for trace_s in traces_s:
+        beyond_s = np.maximum(np.nanmin(trace_s) - wall_s, wall_s - np.nanmax(trace_s))
+        steps = np.sort(beyond_s) / cadence_s(trace_s[~np.isnan(trace_s)])
+        if np.allclose(steps, np.arange(1, len(steps) + 1), atol=0.1):
+            return True
+    return False
