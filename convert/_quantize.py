@@ -21,8 +21,8 @@ def to_tflite(network: Any, quantization: str, calibration: Floats) -> bytes:
         if quantization != "none":
             converter.optimizations = [tf.lite.Optimize.DEFAULT]
         # Per-channel dense layers need a newer interpreter than 32-bit Pis have, and 12 bytes
-        # a neuron.
-        converter._experimental_disable_per_channel_quantization_for_dense_layers = True
+        # a neuron. The converter has no public switch for them.
+        converter._experimental_disable_per_channel_quantization_for_dense_layers = True  # noqa: SLF001
         if quantization == "float16":
             converter.target_spec.supported_types = [tf.float16]
         if quantization == "int8":

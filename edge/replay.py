@@ -18,13 +18,13 @@ def replay(past: Past, model: Model | None, settings: Settings | None = None) ->
     settings = settings or Settings()
     settings = replace(settings, profile=settings.profile or past.profile)
     core = Core(settings, model, float(times_s[0]))
-    for reading, treatments in _arrivals(past):
+    for reading, treatments in arrivals(past):
         while (tick_s := core.next_tick_s()) < reading.time_s:
             yield from core.tick(tick_s)
         yield from core.receive((reading,), reading.time_s, treatments)
 
 
-def _arrivals(past: Past) -> Iterator[tuple[Reading, list[Treatment]]]:
+def arrivals(past: Past) -> Iterator[tuple[Reading, list[Treatment]]]:
     """Each reading, with what was logged since the one before."""
     treatments = [
         Treatment(time_s, **{field: amount})

@@ -71,7 +71,7 @@ class Standing:
             alerts = lows | alerts
         # The daemon announces a snooze's end. This bounds it in case the daemon dies first.
         self.snoozed_until_s = {
-            kind: now_s + min(parse_time(until) - sent_s, 60 * KINDS[kind].longest_snooze_min)
+            kind: now_s + min(parse_time(until) - sent_s, 60 * KINDS[kind].max_snooze_min)
             for kind, until in state.get("snoozes", {}).items()
             if kind in KINDS
         }

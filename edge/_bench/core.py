@@ -11,8 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.core import DAY_S, STEP_S, Core, Message, Model, Past, Settings
-from edge.core._history import HISTORY_DAYS
+from edge.core import DAY_S, HISTORY_DAYS, STEP_S, Core, Message, Model, Past, Settings
 from edge.replay import replay
 from firmware_bridge import GlucastError, Reading
 

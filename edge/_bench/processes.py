@@ -10,8 +10,7 @@ import time
 from asyncio.subprocess import DEVNULL, PIPE
 from pathlib import Path
 
-from edge.core import DAY_S, STEP_S, Core, Model, Past, Settings
-from edge.core._history import HISTORY_DAYS
+from edge.core import DAY_S, HISTORY_DAYS, STEP_S, Core, Model, Past, Settings
 from firmware_bridge import GlucastError, Reading
 
 from .._storage.database import Changes, rows_of

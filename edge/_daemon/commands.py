@@ -4,8 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from edge.core import Message
-from edge.core._messages import message
+from edge.core import Message, message
 from firmware_bridge import GlucastError
 
 LARGEST_COMMAND_BYTES = 1024

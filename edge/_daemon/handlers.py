@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from edge.core import HOUR_S, Message, format_time
-from edge.core._messages import message
+from edge.core import HOUR_S, Message, format_time, message
 from firmware_bridge import GlucastError, Treatment
 
 from .commands import Request, answer, number, only

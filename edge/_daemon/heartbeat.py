@@ -5,8 +5,7 @@ import math
 import os
 from contextlib import suppress
 
-from edge.core import Message
-from edge.core._messages import message
+from edge.core import Message, message
 
 from .._mqtt.topics import HEARTBEAT_S, Topics
 from .clock import ClockWatch

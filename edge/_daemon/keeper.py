@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
-from edge.core import Core, Message, Past, Snapshot
-from edge.core._history import SAME_READING_S
+from edge.core import SAME_READING_S, Core, Message, Past, Snapshot
 
 from .._mqtt.outbox import Outbox
 from .._storage.database import Changes, Row, Stored, rows_missing

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from edge.core import DAY_S, Message, Model, Past, Settings
-from edge.replay import _arrivals
+from edge.replay import arrivals
 from firmware_bridge import Delivery, Emit, GlucastError, Reading, SourceStatus, Treatment
 from firmware_bridge.ble import Collector
 from firmware_bridge.virtual import VirtualSensor
@@ -117,7 +117,7 @@ class Player:
                 await _step(daemon.publisher.idle, tasks)
                 if announce_page:
                     await self._start_bedside(broker, topics, Path(state_dir), announce_page, tasks)
-                for reading, treatments in _arrivals(self._past):
+                for reading, treatments in arrivals(self._past):
                     while (tick_s := daemon.core.next_tick_s()) < reading.time_s:
                         self.clock.time_s = tick_s
                         daemon.tick()

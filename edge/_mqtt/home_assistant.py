@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from edge._terms import night
-from edge._terms.kinds import KINDS, MEASURED_LOWS
+from edge._terms.kinds import CLEAR_BY_MGDL, CLEAR_RISK, KINDS, MEASURED_LOWS
 from edge.core import MGDL_PER_MMOL, STEP_MIN, Settings, Unit
 
 from .connection import Packet
@@ -16,8 +16,6 @@ from .topics import HEARTBEAT_S, OFFLINE, ONLINE, Topics
 _Entity = dict[str, Any]
 
 _ONLINE_EXPIRES_S = 3 * HEARTBEAT_S + 5  # the third beat may be a little late
-# A warning eases until its risk is under this, and a low until glucose is this far over the limit.
-_MIN_RISK_IN_SIGHT, _NEAR_LOW_MGDL = 0.04, 10
 _STANDING = "value_json.alerts | map(attribute='kind') | list"
 _FRESH = "value_json.health.data == 'fresh'"
 _CURVE = "value_json.get('cautious_mgdl', value_json.lower_mgdl)"
@@ -122,9 +120,9 @@ class HomeAssistant:
 
         A template sees one message and so no alerts, and automations need these to stay available.
         """
-        near_mgdl = self.settings.low_mgdl + _NEAR_LOW_MGDL
+        near_mgdl = self.settings.low_mgdl + CLEAR_BY_MGDL["low"]
         low_in_sight = (
-            f"value_json.low_risk >= {_MIN_RISK_IN_SIGHT}"
+            f"value_json.low_risk >= {CLEAR_RISK}"
             f" or ({_CURVE} + value_json.lower_mgdl) | min < {near_mgdl}"
         )
         return f"({_CURVE}[:{steps}] | min if {low_in_sight} else {_CURVE}[{steps - 1}])"

@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.core import DAY_S, Message, Past, Series
-from edge.core._history import HISTORY_DAYS
+from edge.core import DAY_S, HISTORY_DAYS, Message, Past, Series
 
 FORMAT_VERSION = 1
 SERIES = ("glucose_mgdl", "bolus_u", "carbs_g", "basal_u_per_h")

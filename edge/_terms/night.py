@@ -1,9 +1,20 @@
-"""The night ahead in words. They never promise a night without a low, and never give advice.
+"""The night ahead: which hours it means, and the words for its risk.
 
-Home Assistant cannot call `night_ahead`, so its template is built from the tables here.
+The words never promise a night without a low, and never give advice. Home Assistant cannot call
+`night_ahead`, so its template is built from the tables here.
 """
 
-LEAD = "Chance of a low in the next 7 hours: "
+from .times import HOUR_STEPS
+
+EVENING_START_HOUR = 20
+EVENING_HOURS = 6
+"""For this long, each forecast carries the risk of a low in the `NIGHT_HOURS` after it."""
+NIGHT_HOURS = 7
+NIGHT_STEPS = NIGHT_HOURS * HOUR_STEPS
+MIN_SEEN_SHARE = 0.7
+"""Of a night, for it to count as known."""
+
+LEAD = f"Chance of a low in the next {NIGHT_HOURS} hours: "
 
 CHANCES = (
     (0.045, "under 1 in 20"),

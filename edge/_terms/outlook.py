@@ -8,10 +8,9 @@ from typing import Any, NamedTuple, Self
 
 from .kinds import MEASURED_LOWS
 from .night import night_ahead
-from .times import parse_time
+from .times import HORIZON_STEPS, STEP_MIN, parse_time
 from .units import Unit
 
-_STEP_MIN, _STEPS = 5, 12
 _LEAN_FROM_ABOVE_LIMIT_MGDL, _LEAN_OVER_MGDL = 15, 20
 
 
@@ -77,7 +76,7 @@ class HeardForecast:
         lowest_mgdl, sentences = min(curve), []
         falls = now_mgdl is None or float(unit.number(lowest_mgdl)) < float(unit.number(now_mgdl))
         if falls:
-            minutes = _STEP_MIN * (curve.index(lowest_mgdl) + 1)
+            minutes = STEP_MIN * (curve.index(lowest_mgdl) + 1)
             lowest = unit.number(lowest_mgdl)
             sentences.append(f"Could fall to {lowest} or lower within {minutes} min")
         if danger is Danger.LOW:
@@ -113,9 +112,9 @@ def finite_number(value: object) -> float:
 
 
 def _curve(values: list[object]) -> list[float]:
-    if len(values) < _STEPS:
+    if len(values) < HORIZON_STEPS:
         raise ValueError("not an hour's curve")
-    return [finite_number(value) for value in values[:_STEPS]]
+    return [finite_number(value) for value in values[:HORIZON_STEPS]]
 
 
 def _risk(value: object) -> float | None:

@@ -1,7 +1,17 @@
-"""Times as text. The platform's own conversions fail before 1970 on some systems."""
+"""Lengths of time, and times as text."""
 
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+
+HOUR_S = 3600
+DAY_S = 86400
+
+STEP_MIN = 5
+"""A forecast has one value for each step."""
+STEP_S = 60 * STEP_MIN
+HORIZON_STEPS = 12
+HOUR_STEPS = HOUR_S // STEP_S
+DAY_STEPS = DAY_S // STEP_S
 
 FRESH_S = 15 * 60
 """An older reading is not the present."""
@@ -10,6 +20,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def to_datetime(time_s: float) -> datetime:
+    """The platform's own conversion fails before 1970 on some systems."""
     return _EPOCH + timedelta(seconds=time_s)
 
 

@@ -6,6 +6,12 @@ from firmware_bridge import HIGH_MGDL, LOW_MGDL, GlucastError
 
 MGDL_PER_MMOL = 18.016
 
+# The international consensus ranges. Scores use them whatever limits a person chose for alerts.
+VERY_LOW_MGDL = 54
+TARGET_LOW_MGDL = 70
+TARGET_HIGH_MGDL = 180
+VERY_HIGH_MGDL = 250
+
 
 class Unit(StrEnum):
     MGDL = "mg/dL"

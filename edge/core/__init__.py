@@ -1,24 +1,42 @@
-"""The pure core that the daemon, replay and evaluation all run. No clock, network or disk."""
+"""The pure core that the daemon, replay and evaluation all run. No clock, network or disk.
 
-from edge._terms.times import format_time, parse_time
+To follow a reading to an alert, start at `Core.receive` in `_engine.py`. It goes through
+`_intake.py`, `_alerts/measured.py`, `_forecaster.py`, `_alerts/expected.py` and
+`_alerts/board.py`, in that order. Other code imports only from here, `features` and `offline`.
+"""
+
+from edge._terms.times import (
+    DAY_S,
+    HORIZON_STEPS,
+    HOUR_S,
+    STEP_MIN,
+    STEP_S,
+    format_time,
+    parse_time,
+)
 from edge._terms.units import MGDL_PER_MMOL, Unit
 
 from ._engine import Core
-from ._messages import Message
+from ._forecaster import Forecast
+from ._history import HISTORY_DAYS, SAME_READING_S, as_glucose
+from ._messages import Message, message
 from ._model import Model, ModelSpec, Scaling
-from ._series import DAY_S, HORIZON_STEPS, HOUR_S, STEP_MIN, STEP_S, Floats, Past, Series
+from ._series import Floats, Past, Series
 from ._settings import Sensitivity, Settings
 from ._snapshot import Snapshot
 
 __all__ = [
     "DAY_S",
+    "HISTORY_DAYS",
     "HORIZON_STEPS",
     "HOUR_S",
     "MGDL_PER_MMOL",
+    "SAME_READING_S",
     "STEP_MIN",
     "STEP_S",
     "Core",
     "Floats",
+    "Forecast",
     "Message",
     "Model",
     "ModelSpec",
@@ -29,6 +47,8 @@ __all__ = [
     "Settings",
     "Snapshot",
     "Unit",
+    "as_glucose",
     "format_time",
+    "message",
     "parse_time",
 ]

@@ -9,8 +9,10 @@ from typing import Self
 
 import numpy as np
 
+from edge._terms.times import DAY_S, HORIZON_STEPS, STEP_S
+
 from ._model import Outputs
-from ._series import DAY_S, HORIZON_STEPS, STEP_S, Floats
+from ._series import Floats
 
 _RIDGE = 12_000.0
 # The hidden layer is held back far less than the raw inputs.

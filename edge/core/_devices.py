@@ -11,12 +11,11 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Self
 
-from edge._terms.times import FRESH_S
+from edge._terms.times import DAY_S, FRESH_S, HOUR_S
 from firmware_bridge import Reading
 
 from ._clock import Clock, Stamp
 from ._history import SAME_READING_S, History, is_copy
-from ._series import DAY_S, HOUR_S
 
 ALLOWED_SKEW_S = 5 * 60 + 30
 LONGEST_GAP_S = 20 * 60

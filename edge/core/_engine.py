@@ -1,12 +1,12 @@
 """The core: readings and the time go in, messages come out."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
 from edge._terms.kinds import KINDS
-from edge._terms.times import FRESH_S
+from edge._terms.times import DAY_S, FRESH_S, STEP_S
 from firmware_bridge import GlucastError, Reading, SourceStatus, Treatment
 
 from ._alerts.rules import Alerts
@@ -20,7 +20,7 @@ from ._learner import Learner
 from ._messages import Message, forecast_message, message, night_fields, reading_message
 from ._model import Model
 from ._night import NightOutlook
-from ._series import DAY_S, STEP_S, Past
+from ._series import Past
 from ._settings import Settings
 from ._snapshot import Snapshot, SnapshotReader, write_alerts
 
@@ -33,6 +33,9 @@ class Core:
 
     An alert counts as delivered once it is returned. With `confirms_delivery`, it counts only
     once it is passed to `report_delivery`.
+
+    `on_forecast` is called whenever the warnings are judged, with the reading and the whole
+    forecast, or None if there is none. A forecast message holds too little to judge it again.
     """
 
     def __init__(
@@ -42,8 +45,10 @@ class Core:
         now_s: float,
         *,
         confirms_delivery: bool = False,
+        on_forecast: Callable[[Reading, Forecast | None], None] | None = None,
     ) -> None:
         self._settings = settings
+        self._on_forecast = on_forecast
         clock = self._clock = Clock(now_s)
         self._history = History(settings.profile)
         self._devices = Devices(clock, self._history, settings.low_mgdl)
@@ -78,7 +83,7 @@ class Core:
         if arrival.present:
             forecast = self._forecast(messages)
             word = LastWord.arriving(arrival.present, self._clock)
-            cleared += self._alerts.expected.judge(word, forecast)
+            cleared += self._judge_forecast(word, forecast)
         elif arrival.words and now_s - self._history.newest_time_s > STEP_S + ALLOWED_SKEW_S:
             cleared += self._go_without_forecast(arrival)
         with_reading = bool(arrival.words or arrival.present)
@@ -245,7 +250,12 @@ class Core:
         if self._forecaster:
             reason = "readings are dated ahead" if arrival.ahead_s else "no fresh reading"
             self._no_forecast_reason = reason
-        return self._alerts.expected.judge(arrival.words[-1], None)
+        return self._judge_forecast(arrival.words[-1], None)
+
+    def _judge_forecast(self, word: LastWord, forecast: Forecast | None) -> list[Message]:
+        if self._on_forecast:
+            self._on_forecast(word.reading, forecast)
+        return self._alerts.expected.judge(word, forecast)
 
     def _finish(self, *, with_reading: bool = False) -> list[Message]:
         """Sound what is due, and add `state` if it changed."""

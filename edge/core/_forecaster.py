@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from edge._terms.outlook import lean_on_band
+from edge._terms.times import DAY_S
+from edge._terms.units import TARGET_LOW_MGDL
 from firmware_bridge import HIGH_MGDL
 
 from ._adaptation import basis
 from ._learner import Learner
 from ._model import Model, Outputs, margins, risk_selector
-from ._series import DAY_S, Floats, Past, Series, to_sensor_range
+from ._series import Floats, Past, Series, to_sensor_range
 from ._settings import Settings
 from .features import FeatureBuilder, has_history
 
 _NEAR_LOW_MGDL = 20
 _NEAR_LOW_DAYS, _MIN_NEAR_LOW_DAYS = 7, 2
-_CAUTIOUS_HEAD_LIMIT_MGDL = 70  # where Clarke's grid, and so the head's loss, puts a low
 _ADAPTS_FULLY_ABOVE_LIMIT_MGDL = 30
 
 
@@ -94,8 +95,9 @@ class Forecaster:
         spec = self.model.spec
         cautious = spec.curve_mgdl(newest_mgdl, {"change": outputs["change"] + outputs["caution"]})
         # Adaptation learns that this person treats their lows, so it may not lift the curve there.
+        # The head was trained on the standard limit, whatever this person's is.
         correction = curve - spec.curve_mgdl(newest_mgdl, outputs)
-        clearance = (cautious - _CAUTIOUS_HEAD_LIMIT_MGDL) / _ADAPTS_FULLY_ABOVE_LIMIT_MGDL
+        clearance = (cautious - TARGET_LOW_MGDL) / _ADAPTS_FULLY_ABOVE_LIMIT_MGDL
         return to_sensor_range(cautious + correction * clearance.clip(0, 1))
 
     def _risk_logits(self, outputs: Outputs, curve: Floats) -> list[list[float]]:

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from edge._terms.times import DAY_S
 from firmware_bridge import LAST_ERROR_CODE, LOW_MGDL, Reading, Treatment
 
 from ._ring_buffer import RingBuffer
-from ._series import DAY_S, Past, Series
+from ._series import Past, Series
 from .features import HABIT_DAYS
 
 HISTORY_DAYS = HABIT_DAYS + 1

@@ -9,19 +9,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from edge._terms.times import DAY_S, HORIZON_STEPS, HOUR_S, STEP_S
+
 from ._adaptation import Adaptation, basis
 from ._model import Model
-from ._series import (
-    DAY_S,
-    HORIZON_STEPS,
-    HOUR_S,
-    STEP_S,
-    Floats,
-    Past,
-    Series,
-    readings_at,
-    whole_mgdl,
-)
+from ._series import Floats, Past, Series, readings_at, whole_mgdl
 from .features import FeatureBuilder, has_history
 
 _FORMAT_VERSION = 1

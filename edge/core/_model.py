@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ._series import HORIZON_STEPS, Floats, to_sensor_range
+from edge._terms.times import HORIZON_STEPS
+
+from ._series import Floats, to_sensor_range
 from .features import FeatureSet
 
 RISK_WITHIN_STEPS = (2, 6, 12)
@@ -15,9 +17,11 @@ RISK_WITHIN_STEPS = (2, 6, 12)
 RISK_LIMITS_MGDL = ((60, 70, 80, 90, 100), (150, 200, 250, 300, 350))
 """The low and the high limits for which a network's `risk` output holds a logit."""
 
-INPUT_LIMIT = 4.0
+MAX_INPUT = 4.0
+"""Scaled inputs are clipped to this, either side of zero."""
+
 # As arrays, since numpy converts a plain number afresh in every call.
-_LEAST_INPUT, _MOST_INPUT, _ZERO = (np.array(x, np.float32) for x in (-INPUT_LIMIT, INPUT_LIMIT, 0))
+_LEAST_INPUT, _MOST_INPUT, _ZERO = (np.array(x, np.float32) for x in (-MAX_INPUT, MAX_INPUT, 0))
 _RISK_COLUMNS = np.array(RISK_WITHIN_STEPS) - 1
 
 Outputs = Mapping[str, Floats]

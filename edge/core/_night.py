@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge._terms.times import to_datetime
+from edge._terms.night import EVENING_HOURS, EVENING_START_HOUR, MIN_SEEN_SHARE, NIGHT_STEPS
+from edge._terms.times import DAY_STEPS, HOUR_S, HOUR_STEPS, STEP_S, to_datetime
 
-from ._series import DAY_S, HOUR_S, STEP_S, Floats, Series, whole_mgdl
+from ._series import Floats, Series, whole_mgdl
 from ._settings import Settings
 
 # Printed by `python -m train._evaluation.night DATA`. Refit after any change to a feature.
@@ -29,15 +30,8 @@ COEFFICIENTS = {
     "lateness": -0.5170,
     "margin_by_lateness": -0.5188,
 }
+NIGHT_FEATURES = tuple(name for name in COEFFICIENTS if name != "intercept")
 
-FIRST_HOUR = 20
-EVENING_HOURS = 6
-NIGHT_STEPS = 7 * HOUR_S // STEP_S
-MIN_SEEN_SHARE = 0.7
-"""Of a night, for it to count as known."""
-
-_HOUR_STEPS = HOUR_S // STEP_S
-_DAY_STEPS = DAY_S // STEP_S
 _HISTORY_DAYS = 28
 _MIN_USUAL_NIGHTS = 5
 _MAX_BRIDGED_GAP_S = 36 * 60
@@ -47,8 +41,8 @@ _DAYS_HALF_LIFE_DAYS = 4
 _POPULATION_NIGHTS = 3  # what the population counts for, beside the person's own nights
 _POPULATION_DAYS = 1
 _HOURS = np.arange(EVENING_HOURS + 1.0)
-_LAST_3_HOURS = np.arange(1 - 3 * _HOUR_STEPS, 1)
-_LAST_OF_DAY = np.array(_DAY_STEPS - 1, np.intp)
+_LAST_3_HOURS = np.arange(1 - 3 * HOUR_STEPS, 1)
+_LAST_OF_DAY = np.array(DAY_STEPS - 1, np.intp)
 
 Features = dict[str, Floats | float]
 
@@ -71,7 +65,7 @@ class _Grid(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Habits:
+class _Evening:
     """What holds for a whole evening. The arrays have a value for each of `_HOURS`."""
 
     start_s: float
@@ -89,29 +83,29 @@ class NightOutlook:
         # Roughly the population's share of nights with a low at this limit, and of time near it.
         self._typical_nights = float(_under_limit(np.log(100 / settings.low_mgdl), 0.2))
         self._typical_time = self._typical_nights / 4
-        self._habits: _Habits | None = None
+        self._evening: _Evening | None = None
 
     def risk(self, glucose: Series, time_s: float) -> NightRisk | None:
         """At the time of a reading; None outside the evening."""
         now = to_datetime(time_s).astimezone(self._timezone)
-        hour = (now.hour - FIRST_HOUR) % 24 + now.minute / 60
+        hour = (now.hour - EVENING_START_HOUR) % 24 + now.minute / 60
         if hour >= EVENING_HOURS:
             return None
-        day = now - timedelta(days=int(now.hour < FIRST_HOUR))
-        start = day.replace(hour=FIRST_HOUR, minute=0, second=0, microsecond=0, fold=0)
-        habits = self._habits
-        if habits is None or habits.start_s != start.timestamp():
-            habits = self._habits = self._summarize(glucose, start)
-        last_day = self._grid(glucose, time_s, _DAY_STEPS)
-        low_nights = np.interp(hour, _HOURS, habits.low_nights)
-        features = self._describe(last_day, _LAST_OF_DAY, hour, low_nights, habits.days_near_limit)
-        usual = float(np.interp(hour, _HOURS, habits.usual_risks))
+        day = now - timedelta(days=int(now.hour < EVENING_START_HOUR))
+        start = day.replace(hour=EVENING_START_HOUR, minute=0, second=0, microsecond=0, fold=0)
+        evening = self._evening
+        if evening is None or evening.start_s != start.timestamp():
+            evening = self._evening = self._summarize(glucose, start)
+        last_day = self._grid(glucose, time_s, DAY_STEPS)
+        low_nights = np.interp(hour, _HOURS, evening.low_nights)
+        features = self._describe(last_day, _LAST_OF_DAY, hour, low_nights, evening.days_near_limit)
+        usual = float(np.interp(hour, _HOURS, evening.usual_risks))
         return NightRisk(float(_risk(features)), None if math.isnan(usual) else usual, features)
 
     def past_changed(self, time_s: float) -> None:
         """Say that something was added at this time, which may be before this evening."""
-        if self._habits and time_s <= self._habits.start_s:
-            self._habits = None
+        if self._evening and time_s <= self._evening.start_s:
+            self._evening = None
 
     def _describe(
         self,
@@ -127,14 +121,14 @@ class NightOutlook:
         margin = np.log(np.maximum(now, 0) + 0.1)
         recent = np.where(grid.seen[hours], grid.level[hours], now[..., None])
         running = np.concatenate(([0], grid.near_limit.cumsum()))
-        near_limit = (running[origins + 1] - running[origins + 1 - _DAY_STEPS]) / _DAY_STEPS
+        near_limit = (running[origins + 1] - running[origins + 1 - DAY_STEPS]) / DAY_STEPS
         lateness = hour / EVENING_HOURS - 0.5
         return {
             "intercept": 1.0,
             "limit": math.log(self._limit_mgdl / 70),
             "margin": margin,
             "fall_15_min": np.minimum(np.maximum(recent[..., -4] - now, 0), 0.3),
-            "peak_1_h": np.maximum(recent[..., -_HOUR_STEPS:].max(-1), 0),
+            "peak_1_h": np.maximum(recent[..., -HOUR_STEPS:].max(-1), 0),
             "peak_3_h": np.maximum(recent.max(-1), 0),
             "near_limit_24_h": np.sqrt(near_limit),
             "near_limit_recent_days": days_near_limit,
@@ -143,13 +137,13 @@ class NightOutlook:
             "margin_by_lateness": margin * lateness,
         }
 
-    def _summarize(self, glucose: Series, start: datetime) -> _Habits:
-        start_s, steps = start.timestamp(), _HISTORY_DAYS * _DAY_STEPS
+    def _summarize(self, glucose: Series, start: datetime) -> _Evening:
+        start_s, steps = start.timestamp(), _HISTORY_DAYS * DAY_STEPS
         level, seen, near_limit = grid = self._grid(glucose, start_s, steps)
 
-        weights = seen * 0.5 ** (np.arange(steps)[::-1] / _DAY_STEPS / _DAYS_HALF_LIFE_DAYS)
+        weights = seen * 0.5 ** (np.arange(steps)[::-1] / DAY_STEPS / _DAYS_HALF_LIFE_DAYS)
         days_near_limit = float(
-            _log_odds(near_limit, weights / _DAY_STEPS, self._typical_time, _POPULATION_DAYS)
+            _log_odds(near_limit, weights / DAY_STEPS, self._typical_time, _POPULATION_DAYS)
         )
 
         # Each earlier evening, by the wall clock, at each hour. The oldest needs its day before.
@@ -175,7 +169,7 @@ class NightOutlook:
             _median(risks[usable]) if usable.sum() >= _MIN_USUAL_NIGHTS else math.nan
             for risks, usable in zip(_risk(evenings), known & seen[origins], strict=True)
         ]
-        return _Habits(start_s, low_nights, days_near_limit, np.array(usual_risks))
+        return _Evening(start_s, low_nights, days_near_limit, np.array(usual_risks))
 
     def _grid(self, glucose: Series, end_s: float, steps: int) -> _Grid:
         """From the readings of this span alone, so that older and later ones change nothing."""

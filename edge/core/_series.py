@@ -8,18 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from edge._terms.times import STEP_S
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
 Floats = NDArray[np.floating]
-
-STEP_MIN = 5
-STEP_S = 60 * STEP_MIN
-HORIZON_STEPS = 12
-HOUR_S = 3600
-DAY_S = 86400
-
-# As arrays, since numpy converts a plain number afresh in every call.
-_LOW, _HIGH = np.array(LOW_MGDL, np.float32), np.array(HIGH_MGDL, np.float32)
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +68,7 @@ class Past:
 
 
 def to_sensor_range(mgdl: Floats) -> Floats:
-    return np.minimum(np.maximum(mgdl, _LOW), _HIGH)
+    return mgdl.clip(LOW_MGDL, HIGH_MGDL)
 
 
 def whole_mgdl(mgdl: Floats) -> Floats:

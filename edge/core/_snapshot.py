@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from edge._terms.kinds import KINDS, WATCH_KINDS
+from edge._terms.kinds import HEALTH_KINDS, KINDS
+from edge._terms.times import DAY_S
 from firmware_bridge import LOW_MGDL, Reading
 
 from ._alerts.board import Snooze
@@ -19,7 +20,7 @@ from ._alerts.episode import Condition, Delivery, Episode
 from ._clock import Clock, Stamp
 from ._devices import MOST_DEVICES, Device, LastWord
 from ._history import SAME_READING_S
-from ._series import DAY_S, Past, Series
+from ._series import Past, Series
 
 ALERTS_VERSION = 2
 """Version 1 has no `version`, and holds dates in place of ages."""
@@ -179,7 +180,7 @@ class SnapshotReader:
     def _episode(self, stored: Json) -> tuple[tuple[str, str], Episode]:
         kind, cause, severity = stored["kind"], _text(stored["cause"]), stored["severity"]
         condition, delivery = Condition(stored["condition"]), Delivery(stored["delivery"])
-        is_about_glucose = kind not in WATCH_KINDS
+        is_about_glucose = kind not in HEALTH_KINDS
         severities = (KINDS[kind].severity, *(() if is_about_glucose else ("warning", "alarm")))
         conditions = set(Condition) - {Condition.OVER} if is_about_glucose else {Condition.ACTIVE}
         if severity not in severities or condition not in conditions:
@@ -201,7 +202,7 @@ class SnapshotReader:
         )
 
     def _snooze(self, stored: Json) -> tuple[str, Snooze]:
-        longest_s = 60 * KINDS[stored["kind"]].longest_snooze_min
+        longest_s = 60 * KINDS[stored["kind"]].max_snooze_min
         length_s = _number(stored["length_s"], 0, longest_s)
         return stored["kind"], Snooze(self._stamp(stored["age_s"]), length_s)
 
@@ -240,7 +241,7 @@ class SnapshotReader:
 
         def snooze(old: Any) -> Json:
             kind, left_s = old[0], _date(old[1]) - now_s
-            is_too_long = left_s > 60 * KINDS[kind].longest_snooze_min  # the clock has gone back
+            is_too_long = left_s > 60 * KINDS[kind].max_snooze_min  # the clock has gone back
             return {"kind": kind, "age_s": 0, "length_s": 0 if is_too_long else max(left_s, 0)}
 
         silent_age_s = None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from edge._terms.times import DAY_STEPS
 from edge.core import HORIZON_STEPS, Floats
 
 from ..metrics import _simple_baselines as simple
@@ -16,7 +17,7 @@ ALL = (*SIMPLE, "arima", "random-forest", "lightgbm")
 
 _QUARTER_STEPS = [2, 5, 8, 11]
 _MOST_TREE_WINDOWS = 120_000
-_ARIMA_SLOTS = 7 * 288
+_ARIMA_SLOTS = 7 * DAY_STEPS
 
 
 def baseline_curves(

@@ -15,19 +15,15 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GroupKFold
 
+from edge._terms.night import EVENING_HOURS, EVENING_START_HOUR, MIN_SEEN_SHARE, NIGHT_STEPS
+from edge._terms.times import FRESH_S
 from edge.core import DAY_S, HOUR_S, Floats, Settings
-from edge.core._night import (
-    COEFFICIENTS,
-    EVENING_HOURS,
-    FIRST_HOUR,
-    MIN_SEEN_SHARE,
-    NIGHT_STEPS,
-    NightOutlook,
-)
 from edge.core.features import has_history
+from edge.core.offline import NIGHT_FEATURES, NightOutlook
 
 from ..datasets import Person, load_people, role_of
 from ..metrics._events import Events
+from ..metrics._nights import BEDTIME_HOUR
 from ..metrics._timeline import Timeline, count_before
 
 _TYPE_1_DATA_SETS = ("adolescents", "azt1d", "brist1d", "t1d_uom")
@@ -37,8 +33,6 @@ _SLOW_SENSOR_WEIGHT = 0.5
 _MAX_FULL_WEIGHT_NIGHTS = 60  # beyond these, a person counts by the root of their nights
 _PENALTY = 30  # on standardised features
 _FOLDS = 5
-_BEDTIME_HOUR = 23
-_MAX_READING_AGE_S = 15 * 60
 _RISK_BINS = (0, 0.05, 0.1, 0.2, 0.3, 0.5, 1)
 
 
@@ -47,7 +41,7 @@ def _nights(person: Person, limit_mgdl: float) -> Iterator[dict[str, object]]:
     glucose, outlook = person.past.glucose_mgdl, NightOutlook(Settings(low_mgdl=limit_mgdl))
     timeline = Timeline.of(glucose)
     # The evening's first reading comes after 20:00, so the first origin is a little later.
-    hours = FIRST_HOUR + np.r_[0.5, 1 : EVENING_HOURS + 1]
+    hours = EVENING_START_HOUR + np.r_[0.5, 1 : EVENING_HOURS + 1]
     days = np.unique(glucose.times_s // DAY_S)
     due_s = (DAY_S * days[:, None] + HOUR_S * hours).ravel()
     newest = (glucose.times_s.searchsorted(due_s) - 1).clip(0)
@@ -60,7 +54,7 @@ def _nights(person: Person, limit_mgdl: float) -> Iterator[dict[str, object]]:
         count_before(np.isfinite(slots), ends, NIGHT_STEPS) >= MIN_SEEN_SHARE * NIGHT_STEPS
         for slots in (timeline.held_mgdl, timeline.mgdl)
     )
-    fresh = (times_s < due_s) & (due_s - times_s <= _MAX_READING_AGE_S)
+    fresh = (times_s < due_s) & (due_s - times_s <= FRESH_S)
     usable = fresh & known & (mgdl >= limit_mgdl) & has_history(glucose.times_s, newest)
     for index in np.flatnonzero(usable):
         if shipped := outlook.risk(glucose, times_s.item(index)):
@@ -100,7 +94,7 @@ def tabulate_nights(people: Sequence[Person]) -> pd.DataFrame:
 
 
 def fit(table: pd.DataFrame) -> dict[str, float]:
-    inputs = table[[name for name in COEFFICIENTS if name != "intercept"]]
+    inputs = table[list(NIGHT_FEATURES)]
     mean, spread = inputs.mean(), inputs.std()
     model = LogisticRegression(C=1 / _PENALTY, solver="newton-cholesky")
     model.fit((inputs - mean) / spread, table["had_low"], table["weight"])
@@ -132,7 +126,7 @@ def _scores(nights: pd.DataFrame) -> dict[str, float]:
 
 def print_figures(table: pd.DataFrame) -> None:
     main_group, at_70 = "type_1 and five_minute", "limit_mgdl == 70"
-    bedtime = f"hour == {_BEDTIME_HOUR}"
+    bedtime = f"hour == {BEDTIME_HOUR}"
     groups = {
         "type 1, five-minute": f"{main_group} and {at_70} and {bedtime}",
         "  validation people": f"{main_group} and {at_70} and {bedtime} and validation",

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edge.bundle import load_bundle
 from edge.core import HORIZON_STEPS, STEP_MIN, Floats, Past, Settings
-from edge.core._series import to_sensor_range
+from edge.core.offline import to_sensor_range
 from edge.replay import replay
 
 from ..metrics._errors import HEADLINE_MINUTES, Figures, curve_figures

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge.core import STEP_S, Past, Series
-from edge.core._series import whole_mgdl
+from edge.core.offline import whole_mgdl
 
 _MINUTE_NOISE_MGDL = 2.0
 

@@ -13,14 +13,13 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from edge.bundle import load_bundle
-from edge.core import Floats, Past, Settings
-from edge.core._alerts.expected import HighPolicy, LowPolicy, WarningPolicy
-from edge.core._forecaster import Forecast, Forecaster
+from edge.core import Floats, Forecast, Past, Settings
+from edge.core.offline import HighPolicy, LowPolicy, WarningPolicy, WarningTrial, forecast_each
 from firmware_bridge import Reading
 
 from ..datasets import load_people, with_role
+from ..datasets._splits import MAIN_DATA_SETS
 from ..metrics._events import Events, Side, event_scores
-from ..metrics._listener import Listener
 from ..metrics._nights import Nights
 from ..metrics._timeline import Timeline
 from .sensors import SENSORS
@@ -37,19 +36,13 @@ _GRIDS: dict[Side, list[WarningPolicy]] = {
 def tally_policies(past: Past, model: str, sensor: str = "recorded") -> dict[Side, Floats]:
     """For each policy: an events' tally, then the needless wakings and the nights."""
     settings, glucose = Settings(), SENSORS[sensor].read(past.glucose_mgdl)
-    forecaster = Forecaster(load_bundle(model).model, settings)
-    moments = [
-        (Reading(time_s, mgdl), forecaster.forecast(Past(glucose[: index + 1])))
-        for index, (time_s, mgdl) in enumerate(
-            zip(glucose.times_s.tolist(), glucose.values.tolist(), strict=True)
-        )
-    ]
+    forecasts = list(forecast_each(glucose, load_bundle(model).model, settings))
     timeline, tallies = Timeline.of(past.glucose_mgdl), {}
     nights = Nights.find(Events.find(timeline, "low", settings.low_mgdl), settings.low_mgdl)
     for side, policies in _GRIDS.items():
         events, rows = Events.find(timeline, side, getattr(settings, f"{side}_mgdl")), []
         for policy in policies:
-            warnings = timeline.slots_at_or_after(_warnings_s(moments, side, policy))
+            warnings = timeline.slots_at_or_after(_warnings_s(forecasts, side, policy))
             woke = nights.woke_needlessly(warnings)
             rows.append([*events.tally_with_notice(warnings), woke.sum(), len(woke)])
         tallies[side] = np.array(rows)
@@ -57,20 +50,20 @@ def tally_policies(past: Past, model: str, sensor: str = "recorded") -> dict[Sid
 
 
 def _warnings_s(
-    moments: list[tuple[Reading, Forecast | None]], side: Side, policy: WarningPolicy
+    forecasts: list[tuple[Reading, Forecast | None]], side: Side, policy: WarningPolicy
 ) -> Floats:
     policies = (policy, None) if side == "low" else (None, policy)
-    listener = Listener(Settings(), f"{side}_soon", policies)
-    for reading, forecast in moments:
-        listener.hear(reading, forecast)
-    return np.array(listener.warned_s)
+    trial = WarningTrial(Settings(), f"{side}_soon", policies)
+    for reading, forecast in forecasts:
+        trial.judge(reading, forecast)
+    return np.array(trial.warned_s)
 
 
 def main(data: str, model: str = "default", sensor: str = "recorded") -> None:
     people = [
         person
         for person in with_role(load_people([Path(data)]), "validation")
-        if person.dataset in ("azt1d", "brist1d", "t1d_uom")
+        if person.dataset in MAIN_DATA_SETS
     ]
     tallies = Parallel(-1)(delayed(tally_policies)(p.past, model, sensor) for p in people)
     for side, policies in _GRIDS.items():

@@ -16,15 +16,18 @@ from joblib import Parallel, delayed
 
 from edge._bedside.ladder import Ladder
 from edge._bedside.steps import NIGHT_WAITS_MIN, Step
+from edge._terms.night import NIGHT_HOURS
 from edge.bundle import load_bundle
 from edge.core import DAY_S, HOUR_S, STEP_S, Floats, Message, Past, Settings, parse_time
 from edge.replay import replay
 
 from ..datasets import Role, load_people, with_role
+from ..datasets._splits import MAIN_DATA_SETS
 from ..metrics._events import Events
+from ..metrics._nights import BEDTIME_S
 from ..metrics._timeline import Timeline
 
-_BEDTIME_S, _NIGHT_S = 23 * HOUR_S, 7 * HOUR_S
+_NIGHT_S = NIGHT_HOURS * HOUR_S
 _NEVER_UNWATCHED_S = 1e12
 
 NightWaits = Mapping[str, float | None]
@@ -79,8 +82,8 @@ def tally_person(past: Past) -> dict[str, Tally]:
     timeline = Timeline.of(glucose)
     onsets = Events.find(timeline, "low", Settings().low_mgdl).onsets
     onsets_s = np.interp(onsets, timeline.slots, timeline.times_s)
-    days = np.unique((glucose.times_s - _BEDTIME_S) // DAY_S)
-    nights_s = days * DAY_S + _BEDTIME_S
+    days = np.unique((glucose.times_s - BEDTIME_S) // DAY_S)
+    nights_s = days * DAY_S + BEDTIME_S
     nights_s = nights_s[_count(glucose.times_s, nights_s, 0, _NIGHT_S) >= _NIGHT_S / STEP_S / 2]
     is_calm = _count(onsets_s, nights_s, -HOUR_S, _NIGHT_S + HOUR_S) == 0
     lows_s = onsets_s[_count(nights_s, onsets_s, -_NIGHT_S, 0) > 0]
@@ -106,7 +109,7 @@ def _count(times_s: Floats, origins_s: Floats, from_s: float, until_s: float) ->
 
 def main(data: str, role: str = "test") -> None:
     people = with_role(load_people([Path(data)]), cast(Role, role))
-    people = [person for person in people if person.dataset in ("azt1d", "brist1d", "t1d_uom")]
+    people = [person for person in people if person.dataset in MAIN_DATA_SETS]
     tallies = Parallel(-1)(delayed(tally_person)(person.past) for person in people)
     for name in _SETTINGS:
         total = Tally(*np.sum([each[name] for each in tallies], axis=0))

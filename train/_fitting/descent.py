@@ -127,9 +127,9 @@ class _Trainer:
     ) -> None:
         network = self.network = new_network(recipe)
         use_tabled_dropout(network)
-        heads = [
-            out._keras_history.operation for name, out in network.output.items() if name != "hidden"
-        ]
+        outputs = [output for name, output in network.output.items() if name != "hidden"]
+        # Keras has no public way from an output to the layer that made it.
+        heads = [output._keras_history.operation for output in outputs]  # noqa: SLF001
         trained = [
             v
             for layer in (heads if output_layer_only else [network])

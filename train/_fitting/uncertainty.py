@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from edge.core import HORIZON_STEPS, Floats
-from edge.core._model import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS, margins
+from edge.core.offline import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS, margins
 
 from .._networks.parts.losses import event_labels
 

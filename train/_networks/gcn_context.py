@@ -7,8 +7,8 @@ import numpy as np
 
 from convert._tensorflow import keras
 from edge.core import HORIZON_STEPS
-from edge.core._model import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS
 from edge.core.features import FeatureSet
+from edge.core.offline import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS
 
 from ..windows import _views as views
 from .parts.layers import gradually_connected

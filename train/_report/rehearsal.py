@@ -7,15 +7,21 @@ from typing import Self
 
 import numpy as np
 
-from edge.core import Core, Floats, Message, Model, Past, Sensitivity, Settings, parse_time
-from edge.core._alerts.board import AlertBoard
-from edge.core._alerts.expected import ExpectedAlerts
-from edge.core._devices import LastWord
-from edge.core._forecaster import Forecast
-from edge.replay import _arrivals
-from firmware_bridge import GlucastError
+from edge.core import (
+    Core,
+    Floats,
+    Forecast,
+    Message,
+    Model,
+    Past,
+    Sensitivity,
+    Settings,
+    parse_time,
+)
+from edge.core.offline import WarningTrial
+from edge.replay import arrivals
+from firmware_bridge import GlucastError, Reading
 
-from ..metrics._listener import Listener
 from ..metrics._outcome import Outcome
 from ..metrics._timeline import Slots, Timeline
 
@@ -25,9 +31,10 @@ _MOST_PROGRESS_LINES = 50
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """`outcome` and `raised_s` (times, by kind of alert) are for the chosen setting.
+    """One replay, which tells when each of the three settings would have warned of a low.
 
-    The outcome's curve is the cautious one, since a report draws and grades what people see.
+    `outcome` and `raised_s` (times, by kind of alert) are for the chosen setting. The outcome's
+    curve is the cautious one, since a report draws and grades what people see.
     """
 
     outcome: Outcome
@@ -43,56 +50,44 @@ class Rehearsal:
         settings: Settings,
         progress: Callable[[str], None],
     ) -> Self:
-        core = _OverheardCore(settings, model, float(past.glucose_mgdl.times_s[0]))
-        outcome = Outcome.from_messages(timeline, map(_as_shown, core.play(past, progress)))
+        trials = {
+            setting: WarningTrial(replace(settings, low_soon=setting, high_soon=None), "low_soon")
+            for setting in Sensitivity
+        }
+        raised_s: dict[str, list[float]] = defaultdict(list)
+
+        def judge_each_setting(reading: Reading, forecast: Forecast | None) -> None:
+            for trial in trials.values():
+                trial.judge(reading, forecast)
+
+        def as_shown(message: Message) -> Message:
+            """Also notes when each alert was raised."""
+            if message["type"] == "forecast":
+                return message | {"mgdl": message["cautious_mgdl"]}
+            if message["type"] == "alert" and message["state"] == "raised":
+                if message["cause"] == "model":  # its lows would all count as missed
+                    raise GlucastError(f"No report was written. {message['text']}")
+                raised_s[message["kind"]].append(parse_time(message["time"]))
+            return message
+
+        start_s = float(past.glucose_mgdl.times_s[0])
+        core = Core(settings, model, start_s, on_forecast=judge_each_setting)
+        outcome = Outcome.from_messages(timeline, map(as_shown, _play(core, past, progress)))
         return cls(
             outcome,
-            {kind: np.array(times_s) for kind, times_s in core.raised_s.items()},
+            {kind: np.array(times_s) for kind, times_s in raised_s.items()},
             {
-                setting: timeline.slots_at_or_after(np.array(listener.warned_s))
-                for setting, listener in core.listeners.items()
+                setting: timeline.slots_at_or_after(np.array(trial.warned_s))
+                for setting, trial in trials.items()
             },
         )
 
 
-def _as_shown(message: Message) -> Message:
-    is_forecast = message["type"] == "forecast"
-    return message | {"mgdl": message["cautious_mgdl"]} if is_forecast else message
-
-
-class _OverheardAlerts(ExpectedAlerts):
-    def __init__(self, settings: Settings, board: AlertBoard, listeners: list[Listener]) -> None:
-        super().__init__(settings, board)
-        self._listeners = listeners
-
-    def judge(self, word: LastWord, forecast: Forecast | None) -> list[Message]:
-        for listener in self._listeners:
-            listener.hear(word.reading, forecast)
-        return super().judge(word, forecast)
-
-
-class _OverheardCore(Core):
-    """Messages hold too little of a forecast to judge it again, so the listeners sit inside."""
-
-    def __init__(self, settings: Settings, model: Model, now_s: float) -> None:
-        super().__init__(settings, model, now_s)
-        self.listeners = {
-            setting: Listener(replace(settings, low_soon=setting, high_soon=None), "low_soon")
-            for setting in Sensitivity
-        }
-        self._alerts.expected = _OverheardAlerts(settings, self._board, [*self.listeners.values()])
-        self.raised_s: dict[str, list[float]] = defaultdict(list)
-
-    def play(self, past: Past, progress: Callable[[str], None]) -> Iterator[Message]:
-        """A replay without the ticks between readings, which only repeat lows and miss data."""
-        total = len(past.glucose_mgdl)
-        stride = max(_READINGS_WORTH_A_PROGRESS_LINE, total // _MOST_PROGRESS_LINES)
-        for done, (reading, treatments) in enumerate(_arrivals(past)):
-            if total > stride and done % stride == 0:
-                progress(f"Replaying {total:,} readings: {100 * done // total} %")
-            for message in self.receive((reading,), reading.time_s, treatments):
-                if message["type"] == "alert" and message["state"] == "raised":
-                    if message["cause"] == "model":  # its lows would all count as missed
-                        raise GlucastError(f"No report was written. {message['text']}")
-                    self.raised_s[message["kind"]].append(parse_time(message["time"]))
-                yield message
+def _play(core: Core, past: Past, progress: Callable[[str], None]) -> Iterator[Message]:
+    """A replay without the ticks between readings, which only repeat lows and raise `no_data`."""
+    total = len(past.glucose_mgdl)
+    stride = max(_READINGS_WORTH_A_PROGRESS_LINE, total // _MOST_PROGRESS_LINES)
+    for done, (reading, treatments) in enumerate(arrivals(past)):
+        if total > stride and done % stride == 0:
+            progress(f"Replaying {total:,} readings: {100 * done // total} %")
+        yield from core.receive((reading,), reading.time_s, treatments)

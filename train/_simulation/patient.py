@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from edge._terms.units import TARGET_LOW_MGDL
 from edge.core import Past, Series, parse_time
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
@@ -27,7 +28,7 @@ def simulate_person(name: str, days: int) -> Past:
     """
     for step in range(_MOST_TRIALS):
         trial = _simulate(name, min(days, _TRIAL_DAYS), _STEP_DOWN**step)
-        if np.mean(trial.glucose_mgdl.values < 70) <= _MOST_TIME_LOW:
+        if np.mean(trial.glucose_mgdl.values < TARGET_LOW_MGDL) <= _MOST_TIME_LOW:
             break
     return trial if days <= _TRIAL_DAYS else _simulate(name, days, _STEP_DOWN**step)
 
@@ -44,9 +45,10 @@ def _simulate(name: str, days: int, bolus_share: float) -> Past:
     sensor = CGMSensor.withName("Navigator", seed=seed)
     therapy = BBController().quest.set_index("Name").loc[name]
     # Both changes are for speed alone: no pandas in the equations, and no search for a first step.
-    patient._params = SimpleNamespace(**patient._params.to_dict())
-    patient._odesolver.set_integrator("dopri5", first_step=1.0)
-    basal_u_per_min = patient._params.u2ss * patient._params.BW / 6000
+    # simglucose, which is pinned, has no public way to make either.
+    parameters = patient._params = SimpleNamespace(**patient._params.to_dict())  # noqa: SLF001
+    patient._odesolver.set_integrator("dopri5", first_step=1.0)  # noqa: SLF001
+    basal_u_per_min = parameters.u2ss * parameters.BW / 6000
     mgdl, boluses, meals = [], [], []
     for minute in range(days * 1440):
         mgdl.append(sensor.measure(patient))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge._terms.units import TARGET_LOW_MGDL
 from edge.core import HOUR_S
 
 from .._networks import recipe_for
@@ -95,7 +96,7 @@ def _subgroups(lab: Lab, people: Sequence[Person], made: Mapping[str, Forecasts]
         "age": ([p.past.profile.get("age_years", np.nan) for p in people], (50, 65)),
         "HbA1c %": ([p.past.profile.get("hba1c_percent", np.nan) for p in people], (7, 8)),
         "CV %": ([glycaemia.cv_percent(trace) for trace in traces], (37, 45)),
-        "time low %": ([100 * np.mean(trace.values < 70) for trace in traces], (3, 7)),
+        "time low %": ([100 * np.mean(trace.values < TARGET_LOW_MGDL) for trace in traces], (3, 7)),
     }
     ar, gcn3 = (by_person(made[name], clarke_cde, 60) for name in ("AR", "GCN3"))
     rows = []

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge._terms.units import TARGET_HIGH_MGDL, TARGET_LOW_MGDL
 from edge.core import Floats
 
 from .._networks import recipe_for
@@ -15,10 +16,9 @@ from .parts import charts
 from .parts.contest import HISTORY, run_baselines, run_networks
 from .parts.folds import Fold, by_time, windows_of
 from .parts.lab import Lab
-from .parts.scores import by_person, mae, mean, p_value, pooled, rmse, within
+from .parts.scores import RANGES_MGDL, by_person, mae, mean, p_value, pooled, rmse, within
 
 _ALL_STEPS = range(5, 65, 5)
-_RANGES = {"low": (0, 70), "in range": (70, 180.05), "high": (180.05, np.inf)}
 
 
 def run(lab: Lab) -> None:
@@ -50,7 +50,7 @@ def run(lab: Lab) -> None:
             "RMSE",
             "MAE",
             "p against plain",
-            *(f"RMSE {r}" for r in _RANGES),
+            *(f"RMSE {r}" for r in RANGES_MGDL),
             "RMSE +30",
             "RMSE +60",
         ],
@@ -59,7 +59,7 @@ def run(lab: Lab) -> None:
                 name,
                 *(mean(each, score, _ALL_STEPS) for score in (rmse, mae)),
                 p_value("ttest_rel", plain, by_person(each, rmse, _ALL_STEPS)),
-                *(mean(each, within(rmse, *bounds), _ALL_STEPS) for bounds in _RANGES.values()),
+                *(mean(each, within(rmse, *bounds), _ALL_STEPS) for bounds in RANGES_MGDL.values()),
                 *(mean(each, rmse, minutes) for minutes in (30, 60)),
             ]
             for name, each in made.items()
@@ -77,7 +77,7 @@ def run(lab: Lab) -> None:
         f"RMSE {label}, mg/dL": {
             n: by_person(m, within(rmse, *bounds), _ALL_STEPS) for n, m in made.items()
         }
-        for label, bounds in _RANGES.items()
+        for label, bounds in RANGES_MGDL.items()
     }
     lab.figure("ranges", charts.boxes(by_range))
 
@@ -115,7 +115,10 @@ def _search(
 
 def _classification(truth: Floats, guess: Floats) -> list[float]:
     cells = []
-    for real, called in ((truth < 70, guess < 70), (truth > 180, guess > 180)):
+    for real, called in (
+        (truth < TARGET_LOW_MGDL, guess < TARGET_LOW_MGDL),
+        (truth > TARGET_HIGH_MGDL, guess > TARGET_HIGH_MGDL),
+    ):
         hits, calls, cases = int((real & called).sum()), int(called.sum()), int(real.sum())
         cells += [
             hits / total if total else np.nan for total in (calls, cases, (calls + cases) / 2)

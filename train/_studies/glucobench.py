@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from convert._tensorflow import tf
-from edge.core import HORIZON_STEPS, STEP_S, Floats, Past, Series
+from edge.core import HORIZON_STEPS, HOUR_S, STEP_S, Floats, Past, Series
 from edge.core.features import FeatureSet
 
 from .._networks import gcn3_context, gcn_context
@@ -147,7 +147,7 @@ def _folds(
         parts = []
         for key in keys:
             end_s, times_s = pieces[key][-1].times_s[-1] - tests_ago * test_s, windows[key].times_s
-            parts.append(windows[key][(times_s >= end_s - length_s) & (times_s + 3600 <= end_s)])
+            parts.append(windows[key][(times_s >= end_s - length_s) & (times_s + HOUR_S <= end_s)])
         return Windows.join(parts)
 
     for seed in range(seeds):

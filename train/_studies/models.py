@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from convert import write_bundle
+from edge._terms.times import DAY_STEPS
 from edge.bundle import load_bundle, shipped_names
 from edge.core import Settings
 
@@ -36,7 +37,7 @@ _Entry = tuple[list[Outcome], list[Any]]
 
 def run(lab: Lab) -> None:
     everyone = lab.people("azt1d", "brist1d", "t1d_uom")
-    readings = lab.pick(600, 14 * 288, 10**9)
+    readings = lab.pick(600, 14 * DAY_STEPS, 10**9)
     tests = [
         first_readings(p, readings) for p in with_role(everyone, "test")[: lab.pick(2, 10, 10)]
     ]

@@ -17,7 +17,7 @@ from .parts import charts
 from .parts.contest import HISTORY, Forecasts, run_baselines, run_networks
 from .parts.folds import ByPerson, Fold, by_people, fold_of, windows_of
 from .parts.lab import Lab
-from .parts.scores import by_person, mae, mape, mean, p_value, pooled, within
+from .parts.scores import RANGES_MGDL, by_person, mae, mape, mean, p_value, pooled, within
 
 _VARIABLE_SETS = (2, 6, 14)  # the first so many of a profile: age and sex, then body, then blood
 _HORIZONS = (15, 30, 60)
@@ -103,7 +103,9 @@ def _tables(lab: Lab, title: str, made: Mapping[str, Forecasts]) -> None:
     rows = []
     for name, each in made.items():
         by_range = [
-            mean(each, within(mae, *r), m) for r in ((0, 70), (180.05, np.inf)) for m in (30, 60)
+            mean(each, within(mae, *r), m)
+            for r in (RANGES_MGDL["low"], RANGES_MGDL["high"])
+            for m in (30, 60)
         ]
         zones = np.bincount(parkes_zones(*pooled(each, 60), 2), minlength=5)
         rows.append([name, *by_range, *(100 * np.r_[zones[:2], zones[2:].sum()] / zones.sum())])

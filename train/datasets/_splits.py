@@ -18,7 +18,9 @@ _TEST = _keys(brist1d="P07 P12 P19", azt1d="5 10 15 20 25", t1d_uom="2308 2310")
 _VALIDATION = _keys(brist1d="P03 P17 P24", azt1d="1 3 12 17 21", t1d_uom="2309 2313")
 _EXTERNAL_DATA_SET = "weinstock"
 _ONE_IN_OF_OTHERS_VALIDATES = 5
-_NAMED_DATA_SETS = {"brist1d", "azt1d", "t1d_uom"}
+
+MAIN_DATA_SETS = {"brist1d", "azt1d", "t1d_uom"}
+"""The cohorts whose test and validation people are named above."""
 
 
 def role_of(person: Person) -> Role:
@@ -29,7 +31,7 @@ def role_of(person: Person) -> Role:
         return "train"
     if person.key in _TEST:
         return "test"
-    if person.dataset in _NAMED_DATA_SETS:
+    if person.dataset in MAIN_DATA_SETS:
         return "validation" if person.key in _VALIDATION else "train"
     drawn = zlib.crc32(person.key.encode()) % _ONE_IN_OF_OTHERS_VALIDATES == 0
     return "validation" if drawn else "train"

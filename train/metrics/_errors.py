@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge._terms.units import TARGET_HIGH_MGDL, TARGET_LOW_MGDL
 from edge.core import HORIZON_STEPS, STEP_MIN, Floats
 
 from .grids import cg_ega, cg_ega_ranges, clarke_zones, parkes_zones
@@ -43,7 +44,7 @@ def curve_figures(truth: Floats, guess: Floats, origins: Floats) -> Figures:
 
 
 def _by_range(truth: Floats, guess: Floats, minutes: int) -> Figures:
-    ranges = (truth >= 70).astype(int) + (truth > 180)
+    ranges = (truth >= TARGET_LOW_MGDL).astype(int) + (truth > TARGET_HIGH_MGDL)
     return {
         f"{name}_{minutes}_{label}": value
         for index, label in enumerate(RANGES)

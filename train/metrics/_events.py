@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from edge._terms.kinds import WARNING_REPEAT_MIN
 from edge.core import HORIZON_STEPS, STEP_MIN, Floats
 
 from ._timeline import Slots, Timeline, count_before
@@ -17,7 +18,6 @@ Side = Literal["low", "high"]
 _RUN = 3
 _AHEAD_STEPS = 3
 _MAX_NOTICE_MIN = 30
-_REPEAT_MIN = {"low": 60, "high": 120}
 
 
 @dataclass(frozen=True)
@@ -114,5 +114,5 @@ def plain_alarm(slots: Slots, side: Side = "low") -> Slots:
     due, sounded, index = slots.tolist(), [], 0
     while index < len(due):
         sounded.append(due[index])
-        index = bisect_left(due, due[index] + _REPEAT_MIN[side] // STEP_MIN, index)
+        index = bisect_left(due, due[index] + WARNING_REPEAT_MIN[side] // STEP_MIN, index)
     return np.array(sounded, np.intp)

@@ -7,16 +7,16 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.core import DAY_S, HOUR_S, STEP_S, Floats
+from edge._terms.night import MIN_SEEN_SHARE, NIGHT_STEPS
+from edge.core import DAY_S, HOUR_S, Floats
 
 from ._events import Events
 from ._intervals import Resampling, ratio
 from ._outcome import Outcome
 from ._timeline import Slots, count_before
 
-_BEDTIME_S = 23 * HOUR_S
-_NIGHT_SLOTS = int(7 * HOUR_S // STEP_S)
-_MIN_SHARE_WITH_READINGS = 0.7
+BEDTIME_HOUR = 23
+BEDTIME_S = BEDTIME_HOUR * HOUR_S
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,10 @@ class Nights:
         timeline = lows.timeline
         mgdl = timeline.held_mgdl
         times_s = np.interp(np.arange(len(mgdl)), timeline.slots, timeline.times_s)
-        evenings = (times_s - _BEDTIME_S) // DAY_S
+        evenings = (times_s - BEDTIME_S) // DAY_S
         slots = np.flatnonzero(evenings[1:] > evenings[:-1])
-        seen = count_before(np.isfinite(mgdl), slots + _NIGHT_SLOTS + 1, _NIGHT_SLOTS)
-        is_scored = (mgdl[slots] >= limit_mgdl) & (seen >= _MIN_SHARE_WITH_READINGS * _NIGHT_SLOTS)
+        seen = count_before(np.isfinite(mgdl), slots + NIGHT_STEPS + 1, NIGHT_STEPS)
+        is_scored = (mgdl[slots] >= limit_mgdl) & (seen >= MIN_SEEN_SHARE * NIGHT_STEPS)
         return cls(lows, slots[is_scored])
 
     @property
@@ -61,7 +61,7 @@ class Nights:
         return risks
 
     def _hold_any(self, slots: Slots) -> NDArray[np.bool_]:
-        before, until = (slots.searchsorted(self.bedtimes + n, "right") for n in (0, _NIGHT_SLOTS))
+        before, until = (slots.searchsorted(self.bedtimes + n, "right") for n in (0, NIGHT_STEPS))
         holds: NDArray[np.bool_] = until > before
         return holds
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.core import STEP_S
+from edge.core import HOUR_S, STEP_S
 from edge.core.features import FeatureSet
 from firmware_bridge import GlucastError
 
@@ -74,7 +74,7 @@ def split_windows(
             wanted &= times_s >= _cut_s(person)
         validation_parts.append(cut_windows(person.past, features, wanted=wanted))
     if min(sum(map(len, parts)) for parts in (training_parts, validation_parts)) < _FEWEST_WINDOWS:
-        hours = 5 * (_FEWEST_WINDOWS + TARGET_STEPS) * STEP_S // 3600
+        hours = 5 * (_FEWEST_WINDOWS + TARGET_STEPS) * STEP_S // HOUR_S
         raise GlucastError(
             f"Too little data to train on: it takes {hours} hours at the very least."
         )

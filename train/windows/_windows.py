@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.core import HORIZON_STEPS, STEP_S, Floats, Past, Series
-from edge.core._series import readings_at
 from edge.core.features import FeatureBuilder, FeatureSet, has_history
+from edge.core.offline import readings_at
 
 # A low takes three readings, so judging one that starts at +60 minutes needs two more.
 TARGET_STEPS = HORIZON_STEPS + 2

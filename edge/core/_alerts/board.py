@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from edge._terms.kinds import KINDS, MEASURED_LOWS, WATCH_KINDS, SnoozeScope
+from edge._terms.kinds import HEALTH_KINDS, KINDS, MEASURED_LOWS, SnoozeScope
 from edge._terms.times import FRESH_S, format_time
 from firmware_bridge import GlucastError
 
@@ -84,7 +84,7 @@ class AlertBoard:
         for episode in self.episodes.values():
             if episode.kind in MEASURED_LOWS and episode.condition is Condition.ACTIVE:
                 self.sound_afresh("no_data")
-            if episode.kind not in WATCH_KINDS:
+            if episode.kind not in HEALTH_KINDS:
                 self._apply(episode, Event.DATA_LOST)
 
     # What was delivered
@@ -147,7 +147,7 @@ class AlertBoard:
             raise GlucastError("A snooze needs a number of minutes, 0 or more.")
         if KINDS[kind].snooze_scope is SnoozeScope.THIS_EPISODE and not self.stands(kind):
             minutes = 0
-        length_s = 60 * min(minutes, KINDS[kind].longest_snooze_min)
+        length_s = 60 * min(minutes, KINDS[kind].max_snooze_min)
         self.snoozes[kind] = Snooze(self._clock.now(), length_s)
         self.expire_snoozes()
         return self._clock.wall_s + length_s
@@ -200,7 +200,7 @@ class AlertBoard:
         episode.condition = TRANSITIONS[episode.condition][event]
         if episode.condition is Condition.OVER:
             del self.episodes[episode.kind, episode.cause]
-            if KINDS[episode.kind].snooze_scope is not SnoozeScope.ITS_TIME:
+            if KINDS[episode.kind].snooze_scope is not SnoozeScope.FULL_LENGTH:
                 self.snoozes.pop(episode.kind, None)
 
     def _reword(self, episode: Episode, text: str, measured: Stamp | None) -> None:
@@ -218,7 +218,7 @@ class AlertBoard:
             return math.inf
         if episode.delivery is Delivery.DUE or episode.sent is None:
             repeat_in_s = 0.0
-        elif episode.kind in WATCH_KINDS:
+        elif episode.kind in HEALTH_KINDS:
             repeat_in_s = self._clock.left_of(episode.repeat_s, episode.sent)
         elif with_reading:
             repeat_s = episode.repeat_s - _EARLY_WITH_A_READING_S

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from edge._terms.kinds import CLEAR_RISK, WARNING_REPEAT_MIN
 from firmware_bridge import Reading
 
 from .._devices import LastWord
@@ -15,8 +16,6 @@ from .texts import expectation, glucose_now
 
 _REBOUND_MGDL = 15
 """A rise of this much ends a descent, so that the next one gets a warning of its own."""
-_CLEAR_RISK = 0.04
-_REPEAT_MIN = {"low": 60, "high": 120}
 _SMOOTHING_S = 65
 _MIN_HOUR_WEIGHT = 0.4  # so that a low which is all but certain warns, however far off
 _HOVER_SHARES, _MAX_HOVER_FACTOR = (0.1, 0.2), 1.3
@@ -122,11 +121,11 @@ class ExpectedAlerts:
         elif policy and forecast:
             if policy.warns(forecast):
                 text = expectation(side, reading, forecast, settings)
-                board.hold(kind, text, _REPEAT_MIN[side], measured=word.measured)
+                board.hold(kind, text, WARNING_REPEAT_MIN[side], measured=word.measured)
                 return []
             has_rebounded = side == "low" and reading.mgdl >= self._trough_mgdl + _REBOUND_MGDL
             hour_risk = (forecast.low_risks if side == "low" else forecast.high_risks)[-1]
-            over = hour_risk < _CLEAR_RISK or has_rebounded
+            over = hour_risk < CLEAR_RISK or has_rebounded
         else:
             over = policy is None or _is_far_from_limit(side, reading, settings)
         if not board.stands(kind):

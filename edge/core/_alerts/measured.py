@@ -2,7 +2,7 @@
 
 import math
 
-from edge._terms.kinds import MEASURED_LOWS
+from edge._terms.kinds import CLEAR_BY_MGDL, MEASURED_LOWS
 from edge._terms.times import FRESH_S
 from firmware_bridge import Reading
 
@@ -20,7 +20,6 @@ _HIGH_REPEAT_MIN = 60
 _RECOVERING_HIGH_REPEAT_MIN = 180
 _RECOVERING_MGDL_PER_MIN = 0.7
 _TITLES = {"urgent_low": "Urgent low", "low": "Low", "high": "High"}
-_CLEAR_BY_MGDL = {"urgent_low": 6, "low": 10, "high": 20}
 _CLEAR_AFTER_S = 14 * 60
 # Two sensors that disagree, and share a name, would otherwise raise and clear by turns.
 _SOONEST_CLEAR_S = 210
@@ -74,7 +73,7 @@ class MeasuredAlerts:
         age_s = self._clock.wall_s - filled.time_s
         for kind in MEASURED_LOWS:
             low, limit_mgdl = self._board.get(kind), getattr(self._settings, f"{kind}_mgdl")
-            had_recovered = filled.mgdl >= limit_mgdl + _CLEAR_BY_MGDL[kind]
+            had_recovered = filled.mgdl >= limit_mgdl + CLEAR_BY_MGDL[kind]
             if low and low.sent and had_recovered and age_s < self._clock.since(low.sent):
                 self._board.sound_afresh(kind)
 
@@ -101,7 +100,7 @@ class MeasuredAlerts:
         inside_s = self._between_s(self._first_inside.setdefault(kind, word), word)
         beyond, hold_s = self._last_beyond.get(kind, (word, 0))
         is_too_soon = self._between_s(beyond, word) < hold_s
-        is_safe = inside_mgdl >= _CLEAR_BY_MGDL[kind] or inside_s >= _CLEAR_AFTER_S
+        is_safe = inside_mgdl >= CLEAR_BY_MGDL[kind] or inside_s >= _CLEAR_AFTER_S
         still_low = kind == "urgent_low" and word.reading.mgdl < self._settings.low_mgdl
         if is_safe and not is_too_soon:
             del self._first_inside[kind]

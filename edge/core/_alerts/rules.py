@@ -2,14 +2,13 @@
 
 import math
 
-from edge._terms.kinds import KINDS, MEASURED_LOWS, WATCH_KINDS, SnoozeScope
-from edge._terms.times import FRESH_S, duration
+from edge._terms.kinds import HEALTH_KINDS, KINDS, MEASURED_LOWS, SnoozeScope
+from edge._terms.times import DAY_S, FRESH_S, STEP_S, duration
 
 from .._clock import Clock, Stamp
 from .._devices import Devices, LastWord
 from .._intake import Arrival
 from .._messages import Message
-from .._series import DAY_S, STEP_S
 from .._settings import Settings
 from .._snapshot import AlertState
 from .board import AlertBoard
@@ -59,7 +58,7 @@ class Alerts:
         if self._damage_found is None or self._clock.since(self._damage_found) > DAY_S:
             messages += self.set_degraded("stored_state", None)
         self._no_data.judge()
-        kinds = WATCH_KINDS if self._catch_up_left_s() else KINDS
+        kinds = HEALTH_KINDS if self._catch_up_left_s() else KINDS
         messages += self.board.sound(kinds, with_reading=with_reading)
         self._no_data.judge()  # its next repeat may be further off
         return messages
@@ -67,7 +66,7 @@ class Alerts:
     def wait_s(self) -> float:
         """Until `sound` next has something to do, unless a reading comes first."""
         board = self.board
-        waits_s = [board.wait_s(WATCH_KINDS), board.next_expiry_in_s(), self._no_data.wait_s()]
+        waits_s = [board.wait_s(HEALTH_KINDS), board.next_expiry_in_s(), self._no_data.wait_s()]
         return min(*waits_s, max(board.wait_s(), self._catch_up_left_s()))
 
     def set_degraded(self, cause: str, text: str | None) -> list[Message]:

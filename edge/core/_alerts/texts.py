@@ -2,13 +2,12 @@
 
 import math
 
-from edge._terms.times import duration
+from edge._terms.times import STEP_MIN, duration
 from edge._terms.units import Unit
 from firmware_bridge import Reading
 
 from .._forecaster import Forecast
 from .._messages import trend_name
-from .._series import STEP_MIN
 from .._settings import Settings
 
 _AGE_WORTH_SAYING_S = 2 * 60

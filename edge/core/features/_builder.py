@@ -6,9 +6,9 @@ from datetime import UTC, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from edge._terms.times import to_datetime
+from edge._terms.times import DAY_S, STEP_MIN, to_datetime
 
-from .._series import DAY_S, STEP_MIN, Floats, Past, Series
+from .._series import Floats, Past, Series
 from ._catalog import FEATURES, NEED_HABITS
 from ._habits import HABIT_DAYS, Habits, summarize
 from ._moments import Columns, Day, Moments

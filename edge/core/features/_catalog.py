@@ -7,9 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from edge._terms.times import DAY_S, STEP_S
 from firmware_bridge import HIGH_MGDL
 
-from .._series import DAY_S, STEP_S, Floats, Series
+from .._series import Floats, Series
 from ._habits import slot_of
 from ._moments import Moments
 from ._profile import encode_profile

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._series import DAY_S, HOUR_S, STEP_S, Floats, Past, Series, whole_mgdl
+from edge._terms.times import DAY_S, HOUR_S, STEP_S
+
+from .._series import Floats, Past, Series, whole_mgdl
 
 HABIT_DAYS = 28
 _SLOTS_A_DAY = DAY_S // STEP_S

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .._series import DAY_S, STEP_MIN, STEP_S, Floats, Past, Series, whole_mgdl
+from edge._terms.times import DAY_S, STEP_MIN, STEP_S
+
+from .._series import Floats, Past, Series, whole_mgdl
 from ._habits import Habits
 
 DAY_AGES_S = np.arange(DAY_S, -1.0, -STEP_S)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from convert._tensorflow import tf
+from edge._terms.units import TARGET_HIGH_MGDL, TARGET_LOW_MGDL
 from edge.core import HORIZON_STEPS
-from edge.core._model import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS
+from edge.core.offline import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS
 
 _LEAST_RISK = 2e-4
 _SQUARED_UP_TO = 1.5
@@ -68,7 +69,9 @@ def range_weighted_error(low_weight: float, high_weight: float) -> Loss:
 
 def _range_weighted_error(mgdl: Any, outputs: Mapping[str, Any], weights: Any) -> Any:
     truth, guess, present = truth_and_guess(mgdl, outputs)
-    by_range = tf.where(truth < 70, weights[0], tf.where(truth > 180, weights[1], 1.0))
+    by_range = tf.where(
+        truth < TARGET_LOW_MGDL, weights[0], tf.where(truth > TARGET_HIGH_MGDL, weights[1], 1.0)
+    )
     return mean_where(by_range * tf.abs(guess - truth), present)
 
 

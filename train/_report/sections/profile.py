@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from edge._terms.units import TARGET_HIGH_MGDL, TARGET_LOW_MGDL
+
 from ...metrics.glycaemia import ambulatory_profile
 from ..chart import Axis, Chart, area_sample, legend, line_sample
 from ..findings import Findings
 from ..markup import Html, note, paragraph, section, tag
 from ..wording import amount
 
-_TARGET_MGDL = (70.0, 180.0)
+_TARGET_MGDL = (float(TARGET_LOW_MGDL), float(TARGET_HIGH_MGDL))
 _LEAST_TOP_MGDL = 260
 _FEWEST_DAYS = 0.9
 _FEWEST_DAYS_FOR_A_PATTERN = 7

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy import stats
 
+from edge._terms.units import TARGET_HIGH_MGDL, TARGET_LOW_MGDL, VERY_HIGH_MGDL, VERY_LOW_MGDL
 from edge.core import Floats, Series
 
 from ...datasets import Person
@@ -16,11 +17,13 @@ from .scores import p_value
 _MEASURES: dict[str, Callable[[Series], float]] = {
     "Mean, mg/dL": glycaemia.mean_mgdl,
     "CV %": glycaemia.cv_percent,
-    "70 to 180, %": lambda g: 100 * float(np.mean((g.values >= 70) & (g.values <= 180))),
-    "Under 70, %": lambda g: 100 * float(np.mean(g.values < 70)),
-    "Under 54, %": lambda g: 100 * float(np.mean(g.values < 54)),
-    "Over 180, %": lambda g: 100 * float(np.mean(g.values > 180)),
-    "Over 250, %": lambda g: 100 * float(np.mean(g.values > 250)),
+    "70 to 180, %": lambda g: (
+        100 * float(np.mean((g.values >= TARGET_LOW_MGDL) & (g.values <= TARGET_HIGH_MGDL)))
+    ),
+    "Under 70, %": lambda g: 100 * float(np.mean(g.values < TARGET_LOW_MGDL)),
+    "Under 54, %": lambda g: 100 * float(np.mean(g.values < VERY_LOW_MGDL)),
+    "Over 180, %": lambda g: 100 * float(np.mean(g.values > TARGET_HIGH_MGDL)),
+    "Over 250, %": lambda g: 100 * float(np.mean(g.values > VERY_HIGH_MGDL)),
     "MAGE, mg/dL": glycaemia.mage_mgdl,
     "CONGA 1 h, mg/dL": glycaemia.conga_mgdl,
     "LBGI": glycaemia.lbgi,

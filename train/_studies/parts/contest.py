@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge.core import HORIZON_STEPS, Floats, Scaling
-from edge.core._series import to_sensor_range
 from edge.core.features import FeatureSet
+from edge.core.offline import to_sensor_range
 
 from ..._evaluation.baselines import TREES, fit_trees
 from ..._fitting.descent import changes_by, descend

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from edge._terms.units import TARGET_HIGH_MGDL, TARGET_LOW_MGDL
 from edge.core import STEP_MIN, Floats
 
 from ...metrics.grids import clarke_zones
@@ -17,6 +18,14 @@ Rows = Mapping[str, NDArray[np.bool_]]
 """Which of each person's forecasts to score."""
 
 _FEWEST_PAIRS = 10
+_ABOVE_TARGET_MGDL = TARGET_HIGH_MGDL + 0.05
+
+RANGES_MGDL = {
+    "low": (0, TARGET_LOW_MGDL),
+    "in range": (TARGET_LOW_MGDL, _ABOVE_TARGET_MGDL),
+    "high": (_ABOVE_TARGET_MGDL, np.inf),
+}
+"""Bounds for `within`."""
 
 
 def rmse(truth: Floats, guess: Floats) -> float:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge._terms.units import TARGET_HIGH_MGDL, TARGET_LOW_MGDL, VERY_HIGH_MGDL, VERY_LOW_MGDL
 from edge.core import Floats, Series
 
-_RANGES_BEGIN_MGDL = (54, 70, 181, 251)
+_RANGES_BEGIN_MGDL = (VERY_LOW_MGDL, TARGET_LOW_MGDL, TARGET_HIGH_MGDL + 1, VERY_HIGH_MGDL + 1)
 
 
 class TimeInRanges(NamedTuple):

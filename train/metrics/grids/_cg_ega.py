@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge._terms.units import TARGET_HIGH_MGDL, TARGET_LOW_MGDL
 from edge.core import Floats
 
 from ._arrays import Codes, Mask, require_finite
@@ -9,8 +10,6 @@ from ._clarke import ZONE_A, ZONE_B, clarke_zones
 from ._rate_grid import RateZone, rate_zones
 
 _ACCURATE, _BENIGN, _ERRONEOUS = range(3)
-_HYPO_UP_TO_MGDL = 70
-_HYPER_ABOVE_MGDL = 180
 
 # The verdict on an acceptable value when the truth is (hypo, eu, hyper).
 _VERDICTS_BY_RATE_ZONE = {
@@ -35,7 +34,7 @@ def cg_ega(truth: Floats, guess: Floats, truth_rate: Floats, guess_rate: Floats)
 def cg_ega_ranges(truth: Floats) -> Codes:
     """0 up to and including 70 mg/dL, 2 above 180 mg/dL, and 1 between."""
     require_finite(truth=truth)
-    return np.digitize(truth, (_HYPO_UP_TO_MGDL, _HYPER_ABOVE_MGDL), right=True)
+    return np.digitize(truth, (TARGET_LOW_MGDL, TARGET_HIGH_MGDL), right=True)
 
 
 def _value_is_acceptable(truth: Floats, guess: Floats, truth_rate: Floats) -> Mask:
@@ -43,7 +42,7 @@ def _value_is_acceptable(truth: Floats, guess: Floats, truth_rate: Floats) -> Ma
     forgiven = _forgive_lag(truth, guess, truth_rate)
     zones = clarke_zones(truth, forgiven)
     # A truth of exactly 70 is hypo here but not to Clarke, whose upper B is then a missed low.
-    missed_low = (truth <= _HYPO_UP_TO_MGDL) & (forgiven > truth)
+    missed_low = (truth <= TARGET_LOW_MGDL) & (forgiven > truth)
     acceptable: Mask = (zones == ZONE_A) | ((zones == ZONE_B) & ~missed_low)
     return acceptable
 
