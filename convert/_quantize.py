@@ -3,12 +3,13 @@
 import tempfile
 from typing import Any
 
+import flatbuffers
 import numpy as np
+from ai_edge_litert import schema_py_generated as schema
 
 from edge.bundle._interpreter import INPUT_NAME, TfliteNetwork
 from edge.core import Floats
 
-from ._shrink import without_names
 from ._tensorflow import keras, quietly, tf
 
 
@@ -30,7 +31,7 @@ def to_tflite(network: Any, quantization: str, calibration: Floats) -> bytes:
             converter.representative_dataset = lambda: (
                 [row[None]] for row in calibration.astype(np.float32)
             )
-        return without_names(converter.convert())
+        return _without_names(converter.convert())
 
 
 def is_recurrent(network: Any) -> bool:
@@ -72,3 +73,14 @@ def _unrolled(network: Any) -> Any:
     copy = keras.Model.from_config(unroll(network.get_config()))
     copy.set_weights(network.get_weights())
     return copy
+
+
+def _without_names(tflite: bytes) -> bytes:
+    """Tensor names can be a third of a small model. Callers use the signature's names."""
+    model = schema.ModelT.InitFromPackedBuf(tflite, 0)
+    for graph in model.subgraphs:
+        for tensor in graph.tensors:
+            tensor.name = b""
+    builder = flatbuffers.Builder(len(tflite))
+    builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
+    return bytes(builder.Output())

@@ -1,9 +1,10 @@
-"""Writes a bundle, if the converted model is good enough."""
+"""Writes a bundle, if the TFLite file forecasts as well as the Keras network it came from."""
 
 import hashlib
 import json
 import zipfile
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,9 @@ from edge.core import STEP_S, Floats, Past, Series
 from edge.core.features import FeatureBuilder
 from firmware_bridge import GlucastError
 
-from ._parity import LARGEST_LOSS_MGDL, Parity, measure_parity
 from ._run import Run
+
+MAX_LOSS_MGDL = 0.3
 
 QUANTIZATIONS = ("int8", "dynamic", "float16", "none")
 # As int8 such a network is unrolled, which outweighs its weights, and it drifts between processors.
@@ -29,6 +31,42 @@ _KNOWN_ANSWER_TOLERANCE_MGDL = 5.0
 # An int8 LSTM magnifies that, to over 7 mg/dL on ARM, and a sound bundle must still load there.
 _RECURRENT_INT8_TOLERANCE_MGDL = 15.0
 _EXAMPLE_START_S = 1_767_268_800  # noon on 1 January 2026
+
+
+@dataclass(frozen=True)
+class Parity:
+    """RMSE on held-out windows, pooled, at each of the twelve steps that has readings."""
+
+    windows: int
+    keras_rmse_mgdl: Floats
+    tflite_rmse_mgdl: Floats
+
+    @property
+    def loss_mgdl(self) -> float:
+        """At the step where it is greatest."""
+        return float(np.max(self.tflite_rmse_mgdl - self.keras_rmse_mgdl))
+
+    @property
+    def holds(self) -> bool:
+        return self.loss_mgdl <= MAX_LOSS_MGDL
+
+
+def measure_parity(run: Run, tflite: bytes) -> Parity:
+    network = TfliteNetwork(tflite, ["change"])
+    newest, truth = run.held_out_mgdl[:, :1], run.held_out_mgdl[:, 1:]
+    scored = ~np.isnan(truth)
+
+    def rmse(changes: Floats) -> Floats:
+        errors = np.where(scored, run.spec.curve_mgdl(newest, {"change": changes}) - truth, 0)
+        counts = scored.sum(0)
+        by_step: Floats = np.sqrt((errors**2).sum(0)[counts > 0] / counts[counts > 0])
+        return by_step
+
+    return Parity(
+        len(truth),
+        rmse(run.network.predict(run.held_out, batch_size=1024, verbose=0)["change"]),
+        rmse(np.array([network(row[None])["change"] for row in run.held_out])),
+    )
 
 
 class ParityError(GlucastError):
@@ -67,7 +105,7 @@ def write_bundle(
             return manifest
         failure = (
             f"As {attempt} the model loses {parity.loss_mgdl:.2f} mg/dL of RMSE, "
-            f"and at most {LARGEST_LOSS_MGDL} is allowed."
+            f"and at most {MAX_LOSS_MGDL} is allowed."
         )
         if not quantization:
             report(f"{failure} Falling back to a wider type.")

@@ -1,6 +1,5 @@
 """Model bundles: a zip of a TFLite model and a JSON manifest."""
 
-from ._errors import BundleError, UnknownModelError
-from ._reader import Bundle, load_bundle, shipped_names
+from ._reader import Bundle, BundleError, UnknownModelError, load_bundle, shipped_names
 
 __all__ = ["Bundle", "BundleError", "UnknownModelError", "load_bundle", "shipped_names"]

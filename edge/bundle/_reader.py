@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from edge.core import Model
+from firmware_bridge import GlucastError
 
-from ._errors import BundleError, UnknownModelError
 from ._interpreter import TfliteNetwork
 from ._manifest import FORMAT_VERSION, spec_from_json
 
@@ -23,8 +23,16 @@ WEIGHTS_MEMBER = "weights.f16"
 SUFFIX = ".glucast"
 
 _SHIPPED = Path(__file__).parent / "shipped"
-_LARGEST_MEMBER_BYTES = 32 * 2**20
+_MAX_MEMBER_BYTES = 32 * 2**20
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RecursionError)
+
+
+class BundleError(GlucastError):
+    """A model bundle is missing, damaged or too new."""
+
+
+class UnknownModelError(BundleError):
+    """No shipped bundle has this name, and it is no path."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,6 @@ def _locate(name_or_path: str | Path) -> Path:
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:
     if name not in archive.namelist():
         raise ValueError(f"it holds no {name}")
-    if archive.getinfo(name).file_size > _LARGEST_MEMBER_BYTES:
-        raise ValueError(f"{name} is over {_LARGEST_MEMBER_BYTES // 2**20} MB")
+    if archive.getinfo(name).file_size > _MAX_MEMBER_BYTES:
+        raise ValueError(f"{name} is over {_MAX_MEMBER_BYTES // 2**20} MB")
     return archive.read(name)

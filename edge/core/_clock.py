@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 _JITTER_S = 30
-_SLIVER_S = 0.001
+_ROUNDING_S = 0.001
 
 
 class Stamp(NamedTuple):
@@ -23,7 +23,7 @@ class Clock:
         self._overlooked_downtime_s = 0.0
 
     def advance(self, now_s: float) -> bool:
-        """False if the time went back with no word of a jump, so that what elapsed is unknown."""
+        """False if the time went back without `jumped`, so that what elapsed is unknown."""
         is_known = now_s - self._offset_s >= self._elapsed_s - _JITTER_S
         if not is_known:
             self._offset_s = now_s - self._elapsed_s
@@ -55,6 +55,6 @@ class Clock:
         return stamp.elapsed_s + self._offset_s - overlooked_s
 
     def left_of(self, length_s: float, began: Stamp) -> float:
-        """What is left of a wait. Rounding never leaves a sliver of it."""
+        """What is left of a wait. Exactly 0 once it is over, despite rounding."""
         left_s = length_s - self.since(began)
-        return left_s if left_s > _SLIVER_S else 0.0
+        return left_s if left_s > _ROUNDING_S else 0.0

@@ -9,14 +9,13 @@ from edge._terms.kinds import KINDS
 from edge._terms.times import DAY_S, FRESH_S, STEP_S
 from firmware_bridge import GlucastError, Reading, SourceStatus, Treatment
 
+from ._adaptation import Learner
+from ._alerts.health import set_sensor_problems
 from ._alerts.rules import Alerts
-from ._alerts.watchkeeping import set_sensor_problems
 from ._clock import Clock
-from ._devices import ALLOWED_SKEW_S, Devices, LastWord
 from ._forecaster import Forecast, Forecaster
 from ._history import History
-from ._intake import Arrival, Intake
-from ._learner import Learner
+from ._intake import ALLOWED_SKEW_S, Arrival, Devices, Intake, LatestReading
 from ._messages import Message, forecast_message, message, night_fields, reading_message
 from ._model import Model
 from ._night import NightOutlook
@@ -69,7 +68,7 @@ class Core:
     def receive(
         self, readings: Iterable[Reading], now_s: float, treatments: Iterable[Treatment] = ()
     ) -> list[Message]:
-        """Take in what arrived together. Alerts go by the last word of each device."""
+        """Take in what arrived together. Alerts go by the latest reading of each device."""
         self._advance(now_s)
         for treatment in treatments:
             if -math.inf < treatment.time_s <= now_s + DAY_S:
@@ -79,14 +78,15 @@ class Core:
         if arrival.added:
             self._past_changed(arrival.added[0].time_s)
         self._clock.was_slow_by(arrival.ahead_s)
-        messages, cleared = self._reading_messages(arrival), self._alerts.judge(arrival)
+        messages = self._reading_messages(arrival)
+        cleared = self._alerts.judge(arrival)  # before the model runs, so that it cannot stop them
         if arrival.present:
             forecast = self._forecast(messages)
-            word = LastWord.arriving(arrival.present, self._clock)
-            cleared += self._judge_forecast(word, forecast)
-        elif arrival.words and now_s - self._history.newest_time_s > STEP_S + ALLOWED_SKEW_S:
+            latest = LatestReading.arriving(arrival.present, self._clock)
+            cleared += self._judge_forecast(latest, forecast)
+        elif arrival.new_latest and now_s - self._history.newest_time_s > STEP_S + ALLOWED_SKEW_S:
             cleared += self._go_without_forecast(arrival)
-        with_reading = bool(arrival.words or arrival.present)
+        with_reading = bool(arrival.new_latest or arrival.present)
         return messages + cleared + self._finish(with_reading=with_reading)
 
     def tick(self, now_s: float) -> list[Message]:
@@ -107,14 +107,7 @@ class Core:
         Returns the kind and the snooze's end. The next `tick` publishes it.
         """
         self._advance(now_s)
-        board = self._board
-        if kind is None and minutes == 0 and board.snoozes:
-            kind = next(kind for kind in KINDS if kind in board.snoozes)
-            board.snoozes.clear()
-        kind = board.sounding_kind() if kind is None else kind
-        if kind is None:
-            raise GlucastError("No alert is sounding. Name a kind to snooze it in advance.")
-        return kind, board.snooze(kind, minutes)
+        return self._board.snooze(kind, minutes)
 
     def report_source(self, status: SourceStatus, now_s: float) -> list[Message]:
         """The source's condition. A broken link says nothing new about the sensor's problems."""
@@ -196,7 +189,7 @@ class Core:
         if snapshot.alerts is not None:
             state = reader.alerts(snapshot.alerts, elapsed_s)
             self._alerts.restore(
-                state, reader.downtime_s, reader.least_silence_s, self._history.last_step_s()
+                state, reader.downtime_s, reader.min_silence_s, self._history.last_step_s()
             )
         self._devices.recall_from_history()
         self._alerts.resume(reader.damaged)
@@ -208,7 +201,7 @@ class Core:
 
     def _advance(self, now_s: float) -> None:
         if not self._clock.advance(now_s):
-            self._board.sound_afresh(*KINDS)
+            self._board.rearm(*KINDS)
         self._board.expire_snoozes()
 
     def _past_changed(self, time_s: float) -> None:
@@ -219,11 +212,13 @@ class Core:
     def _reading_messages(self, arrival: Arrival) -> list[Message]:
         """Another device's reading is shown as the present only if it is the low that sounds."""
         shown = [arrival.present]
-        if arrival.second_opinions and (lowest := self._devices.lowest()):
+        if arrival.from_other_devices and (lowest := self._devices.lowest()):
             is_fresh = self._clock.since(lowest.measured) <= FRESH_S
             if is_fresh and lowest.reading.mgdl < self._settings.low_mgdl:
-                shown += [r for r in arrival.second_opinions if r.time_s == lowest.reading.time_s]
-        readings = arrival.added + arrival.second_opinions
+                shown += [
+                    r for r in arrival.from_other_devices if r.time_s == lowest.reading.time_s
+                ]
+        readings = arrival.added + arrival.from_other_devices
         return [reading_message(reading, backfill=reading not in shown) for reading in readings]
 
     def _forecast(self, messages: list[Message]) -> Forecast | None:
@@ -250,12 +245,12 @@ class Core:
         if self._forecaster:
             reason = "readings are dated ahead" if arrival.ahead_s else "no fresh reading"
             self._no_forecast_reason = reason
-        return self._judge_forecast(arrival.words[-1], None)
+        return self._judge_forecast(arrival.new_latest[-1], None)
 
-    def _judge_forecast(self, word: LastWord, forecast: Forecast | None) -> list[Message]:
+    def _judge_forecast(self, latest: LatestReading, forecast: Forecast | None) -> list[Message]:
         if self._on_forecast:
-            self._on_forecast(word.reading, forecast)
-        return self._alerts.expected.judge(word, forecast)
+            self._on_forecast(latest.reading, forecast)
+        return self._alerts.expected.judge(latest, forecast)
 
     def _finish(self, *, with_reading: bool = False) -> list[Message]:
         """Sound what is due, and add `state` if it changed."""

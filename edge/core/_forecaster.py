@@ -11,8 +11,7 @@ from edge._terms.times import DAY_S
 from edge._terms.units import TARGET_LOW_MGDL
 from firmware_bridge import HIGH_MGDL
 
-from ._adaptation import basis
-from ._learner import Learner
+from ._adaptation import Learner, basis
 from ._model import Model, Outputs, margins, risk_selector
 from ._series import Floats, Past, Series, to_sensor_range
 from ._settings import Settings

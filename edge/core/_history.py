@@ -1,13 +1,14 @@
-"""The readings and treatments that the core remembers."""
+"""The readings and treatments that the core remembers, and the ring buffer that holds them."""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from edge._terms.times import DAY_S
 from firmware_bridge import LAST_ERROR_CODE, LOW_MGDL, Reading, Treatment
 
-from ._ring_buffer import RingBuffer
 from ._series import Past, Series
 from .features import HABIT_DAYS
 
@@ -19,14 +20,16 @@ _PLAUSIBLE_MGDL = (LAST_ERROR_CODE + 1, 1000)
 _SAME_DOSE_S = 59  # two uploaders date one dose seconds apart; a pump's own are minutes apart
 _DROP_WITHIN_S = 6 * 60
 _TREND_OVER_S = 15 * 60
-_LONGEST_TREND_S = 21 * 60
-_SHORTEST_TREND_S = 4 * 60
+_MAX_TREND_S = 21 * 60
+_MIN_TREND_S = 4 * 60
+
+_SLACK_SHARE = 16
 
 
 def as_glucose(mgdl: float) -> float | None:
     """A value as the core keeps it, or None for an error code."""
-    least, most = _PLAUSIBLE_MGDL
-    return max(round(float(mgdl), 1), LOW_MGDL) if least <= mgdl <= most else None
+    minimum, maximum = _PLAUSIBLE_MGDL
+    return max(round(float(mgdl), 1), LOW_MGDL) if minimum <= mgdl <= maximum else None
 
 
 def is_copy(mgdl: float, held_mgdl: float) -> bool:
@@ -167,6 +170,55 @@ class History:
         for earlier in (index, index - 1):
             if 0 <= earlier < len(held.times_s):
                 span_s = time_s - held.times_s.item(earlier)
-                if _SHORTEST_TREND_S <= span_s <= _LONGEST_TREND_S:
+                if _MIN_TREND_S <= span_s <= _MAX_TREND_S:
                     return 60 * (mgdl - held.values.item(earlier)) / span_s
         return None
+
+
+class RingBuffer:
+    """Keeps the newest `capacity` values.
+
+    On reaching the end of its arrays it wraps round in one move, not a slot at a time. So the
+    contents are always one slice, and reading them copies nothing.
+    """
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._times_s, self._values = np.empty((2, capacity + capacity // _SLACK_SHARE + 1))
+        self._hold(0, 0)
+
+    def near(self, time_s: float, within_s: float) -> list[float]:
+        """The values stored at most `within_s` from a time."""
+        if self.newest_time_s < time_s - within_s:
+            return []
+        first = self.held.times_s.searchsorted(time_s - within_s)
+        last = self.held.times_s.searchsorted(time_s + within_s, "right")
+        return list(self.held.values[first:last])
+
+    def insert(self, time_s: float, value: float) -> None:
+        """Add a value; when full, the oldest goes."""
+        if self._end == len(self._times_s):
+            self.replace(self.held)
+        place = end = self._end
+        if time_s < self.newest_time_s:
+            place = self._start + int(self.held.times_s.searchsorted(time_s, "right"))
+            for slots in (self._times_s, self._values):
+                slots[place + 1 : end + 1] = slots[place:end]
+        self._times_s[place], self._values[place] = time_s, value
+        self._hold(max(self._start, end + 1 - self._capacity), end + 1)
+
+    def remove(self, time_s: float) -> None:
+        """Drop whatever is stored at exactly this time."""
+        self.replace(self.held[self.held.times_s != time_s])
+
+    def replace(self, series: Series) -> None:
+        """Hold the newest part of `series` and nothing else."""
+        kept = series[-self._capacity :]
+        self._times_s[: len(kept)], self._values[: len(kept)] = kept.times_s, kept.values
+        self._hold(0, len(kept))
+
+    def _hold(self, start: int, end: int) -> None:
+        self._start, self._end = start, end
+        self.held = Series(self._times_s[start:end], self._values[start:end])
+        """The contents, valid until the next change."""
+        self.newest_time_s: float = self._times_s.item(end - 1) if end else -math.inf

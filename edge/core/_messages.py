@@ -1,9 +1,13 @@
-"""The JSON objects that leave the core."""
+"""The JSON objects that leave the core, and the phrases that several alerts' texts share.
 
+Texts are in the person's unit, and none suggests a treatment.
+"""
+
+import math
 from typing import Any
 
-from edge._terms.times import format_time
-from edge._terms.units import out_of_range
+from edge._terms.times import duration, format_time
+from edge._terms.units import Unit, out_of_range
 from firmware_bridge import Reading
 
 from ._forecaster import Forecast
@@ -11,6 +15,8 @@ from ._night import NightRisk
 
 SCHEMA = 1
 Message = dict[str, Any]
+
+_AGE_WORTH_SAYING_S = 2 * 60
 
 
 def message(kind: str, time_s: float, /, **fields: Any) -> Message:
@@ -59,3 +65,15 @@ def night_fields(risk: NightRisk | None) -> Message:
         return {}
     risks = {"night_low_risk": risk.tonight, "usual_night_low_risk": risk.usual}
     return {name: round(value, 3) for name, value in risks.items() if value is not None}
+
+
+def glucose_now(reading: Reading, unit: Unit) -> str:
+    trend = trend_name(reading.trend_mgdl_per_min)
+    return unit.reading(reading.mgdl) + (f", {trend.replace('_', ' ')}" if trend else "")
+
+
+def age_note(age_s: float) -> str:
+    """To follow a text that gives a reading, so that an old one never passes for the present."""
+    if age_s == math.inf:
+        return " This reading is from before a restart, and its age is unknown."
+    return f" This reading is {duration(age_s)} old." if age_s >= _AGE_WORTH_SAYING_S else ""

@@ -21,7 +21,7 @@ MAX_INPUT = 4.0
 """Scaled inputs are clipped to this, either side of zero."""
 
 # As arrays, since numpy converts a plain number afresh in every call.
-_LEAST_INPUT, _MOST_INPUT, _ZERO = (np.array(x, np.float32) for x in (-MAX_INPUT, MAX_INPUT, 0))
+_MIN_INPUT, _MAX_INPUT, _ZERO = (np.array(x, np.float32) for x in (-MAX_INPUT, MAX_INPUT, 0))
 _RISK_COLUMNS = np.array(RISK_WITHIN_STEPS) - 1
 
 Outputs = Mapping[str, Floats]
@@ -35,7 +35,7 @@ class Scaling:
     gain: Floats
 
     def apply(self, inputs: Floats) -> Floats:
-        return np.minimum(np.maximum((inputs - self.offset) * self.gain, _LEAST_INPUT), _MOST_INPUT)
+        return np.minimum(np.maximum((inputs - self.offset) * self.gain, _MIN_INPUT), _MAX_INPUT)
 
 
 @dataclass(frozen=True)

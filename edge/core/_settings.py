@@ -39,13 +39,13 @@ class Settings:
     profile: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, (least, most) in _PLAUSIBLE_MGDL.items():
+        for name, (min_mgdl, max_mgdl) in _PLAUSIBLE_MGDL.items():
             mgdl = getattr(self, f"{name}_mgdl")
-            if not least <= mgdl <= most:
+            if not min_mgdl <= mgdl <= max_mgdl:
                 raise GlucastError(
                     f"A {name} limit of {self.unit.amount(mgdl)} is implausible: it must be from "
-                    f"{self.unit.number(round(least, -1))} to {self.unit.amount(round(most, -1))}."
-                    " Is the unit right?"
+                    f"{self.unit.number(round(min_mgdl, -1))} to "
+                    f"{self.unit.amount(round(max_mgdl, -1))}. Is the unit right?"
                 )
         if self.urgent_low_mgdl >= self.low_mgdl:
             raise GlucastError("The urgent_low limit must be under the low limit.")

@@ -1,6 +1,6 @@
 """What a core stores, and how it is checked on the way back. A damaged part is dropped alone.
 
-Moments are stored as ages, since the next run may have another clock. An unknown age is null.
+Lookback are stored as ages, since the next run may have another clock. An unknown age is null.
 """
 
 import math
@@ -15,18 +15,18 @@ from edge._terms.kinds import HEALTH_KINDS, KINDS
 from edge._terms.times import DAY_S
 from firmware_bridge import LOW_MGDL, Reading
 
-from ._alerts.board import Snooze
-from ._alerts.episode import Condition, Delivery, Episode
+from ._alerts.board import Condition, Delivery, Episode, Snooze
+from ._alerts.rules import AlertState
 from ._clock import Clock, Stamp
-from ._devices import MOST_DEVICES, Device, LastWord
 from ._history import SAME_READING_S
+from ._intake import MAX_DEVICES, Device, LatestReading
 from ._series import Past, Series
 
 ALERTS_VERSION = 2
 """Version 1 has no `version`, and holds dates in place of ages."""
 
-_LATEST_DATE_S = 2e11  # later dates cannot be written as text
-_LARGEST_VALUE = 1000
+_MAX_DATE_S = 2e11  # later dates cannot be written as text
+_MAX_VALUE = 1000
 _CLOCK_TOLERANCE_S = 5
 _FAULTS = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 
@@ -40,28 +40,24 @@ class Snapshot:
 
     past: Past = field(default_factory=lambda: Past(Series()))
     alerts: Json | None = None
-    """JSON data: standing alerts, snoozes, and what each device last said."""
+    """JSON data: standing alerts, snoozes, and each device's latest reading."""
     adaptation: bytes | None = None
-
-
-@dataclass
-class AlertState:
-    episodes: dict[tuple[str, str], Episode] = field(default_factory=dict)
-    snoozes: dict[str, Snooze] = field(default_factory=dict)
-    devices: dict[str, Device] = field(default_factory=dict)
-    silent_since: Stamp | None = None
 
 
 def write_alerts(state: AlertState, clock: Clock) -> dict[str, Any]:
     def age_s(stamp: Stamp | None) -> float | None:
         return _finite(clock.since(stamp)) if stamp else None
 
-    def word_fields(word: LastWord) -> dict[str, Any]:
+    def latest_fields(latest: LatestReading) -> dict[str, Any]:
         return {
-            "reading": [word.reading.time_s, word.reading.mgdl, word.reading.trend_mgdl_per_min],
-            "measured_age_s": age_s(word.measured),
-            "heard_s": word.heard_s,
-            "arrived_age_s": age_s(word.arrived),
+            "reading": [
+                latest.reading.time_s,
+                latest.reading.mgdl,
+                latest.reading.trend_mgdl_per_min,
+            ],
+            "measured_age_s": age_s(latest.measured),
+            "heard_s": latest.heard_s,
+            "arrived_age_s": age_s(latest.arrived),
         }
 
     episodes = [
@@ -88,7 +84,7 @@ def write_alerts(state: AlertState, clock: Clock) -> dict[str, Any]:
         {
             "name": name,
             "newest_s": _finite(device.newest_s),
-            "word": word_fields(device.word) if device.word else None,
+            "word": latest_fields(device.latest) if device.latest else None,
             "flat": [[reading.time_s, reading.mgdl] for reading in device.flat],
         }
         for name, device in state.devices.items()
@@ -111,7 +107,7 @@ class SnapshotReader:
         self.damaged: list[str] = []
         self.downtime_s = math.inf
         """Since the snapshot was taken; infinite if that is unknown."""
-        self.least_silence_s = math.inf
+        self.min_silence_s = math.inf
         """How long there has been no reading if the clock is right; infinite if it cannot be."""
 
     @contextmanager
@@ -144,16 +140,16 @@ class SnapshotReader:
             state.episodes = dict(self._each(stored, "episodes", self._episode, "an alert"))
             state.snoozes = dict(self._each(stored, "snoozes", self._snooze, "a snooze"))
             devices = self._each(stored, "devices", self._device, "a device's last reading")
-            state.devices = dict(devices[-MOST_DEVICES:])
+            state.devices = dict(devices[-MAX_DEVICES:])
         return state
 
-    def _series(self, series: Series, least: float) -> Series:
-        sound = (np.abs(series.times_s) < _LATEST_DATE_S) & (least <= series.values)
-        sound &= series.values <= _LARGEST_VALUE
+    def _series(self, series: Series, minimum: float) -> Series:
+        is_valid = (np.abs(series.times_s) < _MAX_DATE_S) & (minimum <= series.values)
+        is_valid &= series.values <= _MAX_VALUE
         with self.part("some of the history"):
-            if not sound.all():
+            if not is_valid.all():
                 raise ValueError("impossible values")
-        series = series[sound]
+        series = series[is_valid]
         return series[np.argsort(series.times_s, kind="stable")]
 
     def _find_downtime(self, stored: Json, elapsed_s: float | None) -> None:
@@ -161,7 +157,7 @@ class SnapshotReader:
         by_date_s = self._clock.wall_s - _date(stored["saved_s"])
         if by_date_s < -_CLOCK_TOLERANCE_S:
             return
-        self.least_silence_s = by_date_s + _age(stored["silent_age_s"])
+        self.min_silence_s = by_date_s + _age(stored["silent_age_s"])
         if elapsed_s is not None and elapsed_s >= 0:
             self.downtime_s = max(by_date_s, elapsed_s)
 
@@ -202,8 +198,8 @@ class SnapshotReader:
         )
 
     def _snooze(self, stored: Json) -> tuple[str, Snooze]:
-        longest_s = 60 * KINDS[stored["kind"]].max_snooze_min
-        length_s = _number(stored["length_s"], 0, longest_s)
+        max_s = 60 * KINDS[stored["kind"]].max_snooze_min
+        length_s = _number(stored["length_s"], 0, max_s)
         return stored["kind"], Snooze(self._stamp(stored["age_s"]), length_s)
 
     def _device(self, stored: Json) -> tuple[str, Device]:
@@ -212,12 +208,12 @@ class SnapshotReader:
         if stored["flat"]:
             first, last = (_reading(*fields) for fields in stored["flat"])
             device.flat = [first, last]
-        if word := stored["word"]:
-            reading = replace(_reading(*word["reading"]), device=name)
+        if latest := stored["word"]:
+            reading = replace(_reading(*latest["reading"]), device=name)
             measured, arrived = (
-                self._stamp(word[f"{key}_age_s"]) for key in ("measured", "arrived")
+                self._stamp(latest[f"{key}_age_s"]) for key in ("measured", "arrived")
             )
-            device.word = LastWord(reading, measured, arrived, _date(word["heard_s"]))
+            device.latest = LatestReading(reading, measured, arrived, _date(latest["heard_s"]))
         return name, device
 
     def _from_version_1(self, stored: Json) -> Json:
@@ -264,18 +260,22 @@ def _finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _number(value: object, least: float, most: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
+def _number(value: object, minimum: float, maximum: float) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float)
+        or not minimum <= value <= maximum
+    ):
         raise ValueError("not a number in range")
     return float(value)
 
 
 def _date(value: object) -> float:
-    return _number(value, -_LATEST_DATE_S / 10, _LATEST_DATE_S)
+    return _number(value, -_MAX_DATE_S / 10, _MAX_DATE_S)
 
 
 def _age(value: object) -> float:
-    return math.inf if value is None else _number(value, 0, _LATEST_DATE_S)
+    return math.inf if value is None else _number(value, 0, _MAX_DATE_S)
 
 
 def _text(value: object) -> str:
@@ -285,5 +285,5 @@ def _text(value: object) -> str:
 
 
 def _reading(time_s: object, mgdl: object, trend: object = None) -> Reading:
-    slope = None if trend is None else _number(trend, -_LARGEST_VALUE, _LARGEST_VALUE)
-    return Reading(_date(time_s), _number(mgdl, LOW_MGDL, _LARGEST_VALUE), slope)
+    slope = None if trend is None else _number(trend, -_MAX_VALUE, _MAX_VALUE)
+    return Reading(_date(time_s), _number(mgdl, LOW_MGDL, _MAX_VALUE), slope)

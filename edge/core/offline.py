@@ -11,8 +11,8 @@ from ._alerts.board import AlertBoard
 from ._alerts.expected import ExpectedAlerts, HighPolicy, LowPolicy, WarningPolicy
 from ._alerts.measured import MeasuredAlerts
 from ._clock import Clock
-from ._devices import LastWord
 from ._forecaster import Forecast, Forecaster
+from ._intake import LatestReading
 from ._model import MAX_INPUT, RISK_LIMITS_MGDL, RISK_WITHIN_STEPS, Model, margins
 from ._night import NIGHT_FEATURES, NightOutlook
 from ._series import Past, Series, readings_at, to_sensor_range, whole_mgdl
@@ -68,8 +68,8 @@ class WarningTrial:
 
     def judge(self, reading: Reading, forecast: Forecast | None) -> None:
         self._clock.advance(reading.time_s)
-        word = LastWord.arriving(reading, self._clock)
-        self._measured.judge(word)
-        self._expected.judge(word, forecast)
+        latest = LatestReading.arriving(reading, self._clock)
+        self._measured.judge(latest)
+        self._expected.judge(latest, forecast)
         if self._board.sound([self._kind], with_reading=True):
             self.warned_s.append(reading.time_s)

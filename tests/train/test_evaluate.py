@@ -10,9 +10,8 @@ from tests.conftest import outside_path
 from tests.support.traces import invented_past, write_csv
 from train._evaluation import scoring
 from train._evaluation.sensors import every_minute
-from train.metrics._outcome import Outcome
-from train.metrics._simple_baselines import SIMPLE
-from train.metrics._timeline import Timeline
+from train.metrics._baselines import SIMPLE
+from train.metrics._timeline import Outcome, Timeline
 
 WARNING_FIGURES = ("warned", "notice", "false")
 MIDNIGHT_S = 20_000 * DAY_S

@@ -10,14 +10,13 @@ from edge.bundle import load_bundle
 from edge.replay import replay
 from tests.released.test_bundle import BUNDLE as RELEASED_BUNDLE
 from tests.support.traces import invented_past, json_lines, of_type, write_csv
-from train._fitting.descent import new_network
-from train._fitting.dropout import use_tabled_dropout
+from train._fitting.descent import new_network, use_tabled_dropout
 from train._fitting.personal import stored_weights
 from train._fitting.training import train_run
 from train._networks import NAMES, recipe_for
 from train._networks.parts import losses
 from train._networks.parts.layers import gradual_mask
-from train._networks.parts.zone_losses import zone_weighted_error
+from train._networks.parts.losses import zone_weighted_error
 from train.datasets import Person
 from train.metrics.grids import clarke_zones
 

@@ -13,23 +13,21 @@ from edge.core import DAY_S, Past, Sensitivity, Series, Settings, Unit, parse_ti
 from edge.replay import replay
 from firmware_bridge import GlucastError
 from tests.support.traces import START_S, invented_past, write_csv
-from train._report.findings import Findings
+from train._report.findings import Findings, WarningScore, limit_alarm
+from train._report.markup import percent
 from train._report.page import page
 from train._report.period import Period
-from train._report.sections.days import MOST_DAYS_DRAWN
-from train._report.warning_scores import WarningScore, limit_alarm
-from train._report.wording import percent
+from train._report.sections.days import MAX_DAYS_DRAWN
+from train.metrics._baselines import SIMPLE
 from train.metrics._events import Events
-from train.metrics._outcome import Outcome
-from train.metrics._simple_baselines import SIMPLE
-from train.metrics._timeline import Timeline
+from train.metrics._timeline import Outcome, Timeline
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def gather(past, model, most_days=90, progress=print, **settings):
+def gather(past, model, max_days=90, progress=print, **settings):
     settings = Settings(**settings)
-    period = Period.latest(past, settings.timezone, most_days)
+    period = Period.latest(past, settings.timezone, max_days)
     return Findings.gather(period, model, settings, progress)
 
 
@@ -75,18 +73,18 @@ def test_each_setting_warns_as_a_true_replay_does(eventful, findings, model, set
     messages = list(replay(eventful, model, Settings(low_soon=setting)))
     replayed = Outcome.from_messages(findings.timeline, messages)
     assert len(replayed.warnings["low"])
-    assert findings.rehearsal.low_warnings[setting].tolist() == replayed.warnings["low"].tolist()
+    assert findings.replay.low_warnings[setting].tolist() == replayed.warnings["low"].tolist()
     cautious = ({**m, "mgdl": m.get("cautious_mgdl")} for m in messages)
     shown = Outcome.from_messages(findings.timeline, cautious)
-    np.testing.assert_array_equal(findings.rehearsal.outcome.mgdl, shown.mgdl)
+    np.testing.assert_array_equal(findings.replay.outcome.mgdl, shown.mgdl)
     assert np.nanmax(replayed.mgdl - shown.mgdl) > 5
     lows = [m for m in messages if m.get("kind") == "low" and m["state"] == "raised"]
-    assert findings.rehearsal.raised_s["low"].tolist() == [parse_time(m["time"]) for m in lows]
+    assert findings.replay.raised_s["low"].tolist() == [parse_time(m["time"]) for m in lows]
 
 
 def test_the_figures_are_those_of_evaluate(eventful, findings):
     scoring = pytest.importorskip("train._evaluation.scoring")
-    outcomes = {"model": [findings.rehearsal.outcome]}
+    outcomes = {"model": [findings.replay.outcome]}
     scores = scoring.score([eventful], outcomes, SIMPLE, [], Settings(), print)
     theirs = {name: figure["value"] for name, figure in scores["bundles"]["model"].items()}
     score = findings.by_setting[Sensitivity.STANDARD]
@@ -196,10 +194,10 @@ def test_days_are_local_when_the_clocks_change(model, noon_utc, hours, onset):
 
 def test_years_of_readings_give_a_bounded_page_that_says_what_is_left_out(model):
     past = invented_past(days=3 * 365, cadence_min=720)
-    html = html_of(gather(past, model, most_days=400))
-    assert html.count("<figcaption>") == MOST_DAYS_DRAWN
+    html = html_of(gather(past, model, max_days=400))
+    assert html.count("<figcaption>") == MAX_DAYS_DRAWN
     assert f"Left out: {2 * (3 * 365 - 400):,} earlier readings, back to 2 Mar 2026" in words(html)
-    assert f"The {400 - MOST_DAYS_DRAWN} days before them count in every figure" in words(html)
+    assert f"The {400 - MAX_DAYS_DRAWN} days before them count in every figure" in words(html)
 
 
 def test_only_days_with_readings_count_and_a_stray_date_is_left_out():

@@ -8,11 +8,11 @@ from scipy import stats
 from edge.core.features import FeatureSet
 from edge.recordings import read_recording
 from tests.support.traces import invented_past
+from train._jobs import Job, Jobs
 from train._studies import NAMES
 from train._studies.multimodal import _by_days
 from train._studies.parts.cohort_table import dunn_sidak
 from train._studies.parts.folds import by_people, by_time, windows_of
-from train._studies.parts.jobs import Job, Jobs
 from train.datasets import Person
 
 PEOPLE = [Person("own", str(n), invented_past(4, seed=n).shifted(n * 1e6)) for n in range(5)]

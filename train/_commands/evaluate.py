@@ -20,9 +20,9 @@ from .._evaluation.scoring import replay_outcomes, score
 from .._evaluation.sensors import RECORDED, SENSORS, is_five_minute
 from .._evaluation.tables import as_text
 from ..datasets import OWN_DATA, Person, with_role
-from ..metrics._errors import FEWEST_PAIRS
+from ..metrics._errors import MIN_PAIRS
 from ..metrics._timeline import Timeline
-from .people_options import add_data_arguments, add_people_argument, chosen, everyone
+from .options import add_data_arguments, add_people_argument, chosen, everyone
 
 _TOO_LITTLE = "Too little to score: it takes 100 forecasts, with a reading every 5 or 15 minutes."
 
@@ -100,7 +100,7 @@ def _scorable(people: list[Person]) -> list[Person]:
     kept = []
     for person in people:
         at_30_minutes = Timeline.of(person.past.glucose_mgdl).truth[:, 5]
-        if np.isfinite(at_30_minutes).sum() >= FEWEST_PAIRS:
+        if np.isfinite(at_30_minutes).sum() >= MIN_PAIRS:
             kept.append(person)
         elif len(people) > 1:
             say(f"Left out {person.name}. {_TOO_LITTLE}")
@@ -122,10 +122,10 @@ def _on_five_minute_sensors(people: list[Person]) -> list[Person]:
 
 
 def _warn_of_flattery(name: str, training: Mapping[str, Any], people: list[Person]) -> None:
-    teachers = set(training["training_people"])
-    if seen := teachers & {person.key for person in people}:
+    training_people = set(training["training_people"])
+    if seen := training_people & {person.key for person in people}:
         say(f"{name} was trained on {len(seen)} of these people, so its figures flatter it")
     # A bundle does not say whose files they were.
-    learned_from_files = OWN_DATA in teachers or "personalized" in training
+    learned_from_files = OWN_DATA in training_people or "personalized" in training
     if learned_from_files and any(person.dataset == OWN_DATA for person in people):
         say(f"{name} was trained on people's own files. If on these, its figures flatter it")

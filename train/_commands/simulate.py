@@ -6,9 +6,9 @@ from pathlib import Path
 from edge._cli.options import at_least, say
 from edge.core import format_time
 
-from .._simulation.cohorts import simulated_cohorts
-from .._studies.parts.jobs import Jobs
-from .job_options import add_job_arguments
+from .._jobs import Jobs
+from .._simulation import simulated_cohorts
+from .options import add_job_arguments
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -8,9 +8,9 @@ from pathlib import Path
 from edge._cli.options import say
 
 from .. import _studies
-from .._studies.parts.jobs import Jobs
+from .._jobs import Jobs
 from .._studies.parts.lab import Form, Lab
-from .job_options import add_job_arguments
+from .options import add_job_arguments
 
 
 def add_arguments(parser: ArgumentParser) -> None:

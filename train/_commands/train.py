@@ -10,7 +10,7 @@ from firmware_bridge import GlucastError
 
 from .._fitting.checkpoint import checkpoint_path
 from .._networks import NAMES, check_name, recipe_for
-from .people_options import add_data_arguments, everyone
+from .options import add_data_arguments, everyone
 
 
 def add_arguments(parser: ArgumentParser) -> None:

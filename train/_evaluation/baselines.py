@@ -9,14 +9,14 @@ import numpy as np
 from edge._terms.times import DAY_STEPS
 from edge.core import HORIZON_STEPS, Floats
 
-from ..metrics import _simple_baselines as simple
+from ..metrics import _baselines as simple
 from ..metrics._timeline import Timeline
 
 SIMPLE = simple.SIMPLE
 ALL = (*SIMPLE, "arima", "random-forest", "lightgbm")
 
 _QUARTER_STEPS = [2, 5, 8, 11]
-_MOST_TREE_WINDOWS = 120_000
+_MAX_TREE_WINDOWS = 120_000
 _ARIMA_SLOTS = 7 * DAY_STEPS
 
 
@@ -105,7 +105,7 @@ def fit_trees(model: Any, examples: Sequence[tuple[Floats, Floats]]) -> simple.B
     complete = np.flatnonzero(np.isfinite(changes).all(1))
     if len(complete) < 2:
         return simple.last_value
-    chosen = np.random.default_rng(0).permutation(complete)[:_MOST_TREE_WINDOWS]
+    chosen = np.random.default_rng(0).permutation(complete)[:_MAX_TREE_WINDOWS]
     model.fit(rows[chosen], changes[chosen])
 
     def forecast(history: Floats) -> Floats:

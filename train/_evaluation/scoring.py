@@ -12,13 +12,12 @@ from edge.core import HORIZON_STEPS, STEP_MIN, Floats, Past, Settings
 from edge.core.offline import to_sensor_range
 from edge.replay import replay
 
+from ..metrics._baselines import best_at_false_rate, sweep
 from ..metrics._errors import HEADLINE_MINUTES, Figures, curve_figures
-from ..metrics._events import Events, Side, event_scores
+from ..metrics._events import Events, event_scores
 from ..metrics._intervals import Estimate, Resampling, estimate, ratio
-from ..metrics._matched import best_at_false_rate, sweep
 from ..metrics._nights import Nights, area_under_roc
-from ..metrics._outcome import Outcome
-from ..metrics._timeline import Timeline, count_before
+from ..metrics._timeline import Outcome, Side, Timeline, count_before
 from .baselines import baseline_curves
 from .sensors import RECORDED, Sensor
 
@@ -66,7 +65,7 @@ def score(
 
     With another `sensor`, its warnings are set against each bundle's outcomes `as_recorded`.
     """
-    sensed, teachers = (
+    sensed, training_people = (
         [Timeline.of(sensor.read_for_baselines(past.glucose_mgdl)) for past in group]
         for group in (people, training)
     )
@@ -76,7 +75,7 @@ def score(
     first = next(iter(results.values()))
     for name in baselines:
         report(f"baseline {name}")
-        results[name] = scorer.baseline(baseline_curves(name, sensed, teachers), first)
+        results[name] = scorer.baseline(baseline_curves(name, sensed, training_people), first)
     for resampled in results.values():
         resampled |= _against_ar(resampled, results.get("ar", {}))
     first |= _against_best(first, [results[name] for name in baselines])

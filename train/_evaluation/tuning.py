@@ -18,14 +18,16 @@ from edge.core.offline import HighPolicy, LowPolicy, WarningPolicy, WarningTrial
 from firmware_bridge import Reading
 
 from ..datasets import load_people, with_role
-from ..datasets._splits import MAIN_DATA_SETS
-from ..metrics._events import Events, Side, event_scores
+from ..datasets._person import MAIN_DATA_SETS
+from ..metrics._events import Events, event_scores
 from ..metrics._nights import Nights
-from ..metrics._timeline import Timeline
+from ..metrics._timeline import Side, Timeline
 from .sensors import SENSORS
 
 _GRIDS: dict[Side, list[WarningPolicy]] = {
-    "low": [LowPolicy(bar / 100) for bar in (8, 10, 12, 16, 20, 25, 27, 29, 33, 36, 40)],
+    "low": [
+        LowPolicy(threshold / 100) for threshold in (8, 10, 12, 16, 20, 25, 27, 29, 33, 36, 40)
+    ],
     "high": [
         HighPolicy(hour / 100, imminent / 100)
         for hour, imminent in product((30, 40, 50, 60, 70, 80), (20, 35, 50, 70))

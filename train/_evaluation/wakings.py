@@ -22,7 +22,7 @@ from edge.core import DAY_S, HOUR_S, STEP_S, Floats, Message, Past, Settings, pa
 from edge.replay import replay
 
 from ..datasets import Role, load_people, with_role
-from ..datasets._splits import MAIN_DATA_SETS
+from ..datasets._person import MAIN_DATA_SETS
 from ..metrics._events import Events
 from ..metrics._nights import BEDTIME_S
 from ..metrics._timeline import Timeline

@@ -42,7 +42,7 @@ def train_cautious_head(
     _without_head(network).set_weights(_without_head(trained).get_weights())
 
     report("cutting windows")
-    split = split_windows(people, recipe.features, recipe.views, recipe.most_windows, seed, refit)
+    split = split_windows(people, recipe.features, recipe.views, recipe.max_windows, seed, refit)
     scaling = base.model.spec.scaling
     training, validation = scaled(split.training, scaling), scaled(split.validation, scaling)
     (loss,) = recipe.losses

@@ -21,7 +21,6 @@ from .._networks.parts.recipe import Recipe
 from ..windows import Windows
 from ..windows._windows import TARGET_STEPS
 from .checkpoint import Checkpoint, Progress
-from .dropout import use_tabled_dropout
 
 _FINAL_RATE_SHARE = 0.01
 _FORWARD_BATCH = 4096
@@ -29,6 +28,8 @@ _TRAINERS_KEPT = 4
 _WINDOWS_WORTH_COMPILING = 20_000
 
 _trainers: dict[str, "_Trainer"] = {}
+
+_DROPOUT_MASKS = 1024
 
 
 def new_network(recipe: Recipe, seed: int = 0) -> Any:
@@ -52,7 +53,7 @@ def descend(
     output_layer_only: bool = False,
 ) -> Progress:
     """From fresh weights or from `start`, to the weights that did best on validation."""
-    an_epoch = min(len(training), recipe.most_windows_an_epoch or len(training))
+    an_epoch = min(len(training), recipe.max_windows_an_epoch or len(training))
     steps = max(an_epoch // recipe.batch_size, 1)
     compiled = an_epoch * recipe.epochs >= _WINDOWS_WORTH_COMPILING
     trainer = _trainer(recipe, loss, output_layer_only, compiled)
@@ -192,3 +193,25 @@ class _Trainer:
             float(self._loss(b.mgdl, self.forward(b.inputs), weights)) * len(b) for b in batches
         )
         return sum(sums) / len(windows)
+
+
+def use_tabled_dropout(network: Any) -> None:
+    """Each window draws one number: which of many ready-made masks it gets.
+
+    Under XLA on a CPU, ordinary dropout's random numbers take longer than all the rest.
+    """
+    for index, layer in enumerate(network.layers):
+        if isinstance(layer, keras.layers.Dropout):
+            draws = np.random.default_rng(index).random((_DROPOUT_MASKS, *layer.output.shape[1:]))
+            masks = (draws >= layer.rate) / (1 - layer.rate)
+            layer.call = _tabled(layer, tf.Variable(masks.astype(np.float32)))
+
+
+def _tabled(layer: Any, masks: Any) -> Any:
+    def call(inputs: Any, training: bool = False) -> Any:
+        if not training:
+            return inputs
+        drawn = keras.random.randint(inputs.shape[:1], 0, _DROPOUT_MASKS, seed=layer.seed_generator)
+        return inputs * tf.gather(masks, drawn)
+
+    return call

@@ -16,16 +16,15 @@ from firmware_bridge import GlucastError
 
 from ..metrics._events import Events
 from ..metrics._intervals import Estimate, Resampling, estimate, ratio
-from ..metrics._outcome import Outcome
-from ..metrics._timeline import Timeline
+from ..metrics._timeline import Outcome, Timeline
 from ..windows import cut_windows
 
-FEWEST_DAYS = 21
-_TEST_SHARE, _LONGEST_TEST_DAYS = 0.25, 28
+MIN_DAYS = 21
+_TEST_SHARE, _MAX_TEST_DAYS = 0.25, 28
 _VALIDATION_SHARE = 0.15
 _WARM_UP_DAYS = 56  # for the summary of habits and the adaptation
-_LEAST_GAIN = 0.01
-_MOST_LOWS_LOST = 0.1
+_MIN_GAIN = 0.01
+_MAX_LOWS_LOST = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,24 +42,24 @@ class Verdict:
     def warns_worse(self) -> bool:
         lows, warned, _, _, false, _ = self.base_tally
         _, now_warned, _, _, now_false, _ = self.personal_tally
-        return bool(warned - now_warned > _MOST_LOWS_LOST * lows or now_false > 1.25 * false + 2)
+        return bool(warned - now_warned > _MAX_LOWS_LOST * lows or now_false > 1.25 * false + 2)
 
     @property
     def worth_using(self) -> bool:
         value, upper = self.error_ratio["value"] or 1, self.error_ratio["upper"] or 1
-        return value <= 1 - _LEAST_GAIN and upper < 1 and not self.warns_worse
+        return value <= 1 - _MIN_GAIN and upper < 1 and not self.warns_worse
 
 
 def judging_start_s(past: Past) -> float:
     """Where the weeks that are kept for judging begin."""
     timeline = Timeline.of(past.glucose_mgdl)
-    if timeline.days < FEWEST_DAYS:
+    if timeline.days < MIN_DAYS:
         raise GlucastError(
             f"That is {timeline.days:.1f} days of readings, and personalizing takes at least "
-            f"{FEWEST_DAYS}: bring {np.ceil(FEWEST_DAYS - timeline.days):.0f} more. "
+            f"{MIN_DAYS}: bring {np.ceil(MIN_DAYS - timeline.days):.0f} more. "
             "The default model learns its wearer by itself in the meantime."
         )
-    share = min(_TEST_SHARE, _LONGEST_TEST_DAYS / timeline.days)
+    share = min(_TEST_SHARE, _MAX_TEST_DAYS / timeline.days)
     return float(np.quantile(past.glucose_mgdl.times_s, 1 - share))
 
 
@@ -78,7 +77,7 @@ def fine_tune(
         batch_size=128,
         learning_rate=2e-4 if all_layers else 1e-3,
         weight_decay=0.0,
-        most_windows_an_epoch=20_000,
+        max_windows_an_epoch=20_000,
     )
     cut_s = float(np.quantile(earlier.glucose_mgdl.times_s, 1 - _VALIDATION_SHARE))
     late = earlier.glucose_mgdl.times_s >= cut_s

@@ -35,5 +35,5 @@ RECIPE = Recipe(
     views={as_recorded: 1},
     epochs=15,
     batch_size=256,
-    most_windows_an_epoch=200_000,
+    max_windows_an_epoch=200_000,
 )

@@ -32,5 +32,5 @@ RECIPE = Recipe(
     epochs=15,
     batch_size=256,
     learning_rate=1e-3,
-    most_windows_an_epoch=200_000,
+    max_windows_an_epoch=200_000,
 )

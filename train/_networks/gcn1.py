@@ -3,6 +3,6 @@
 from dataclasses import replace
 
 from . import gcn
-from .parts.zone_losses import zone_weighted_error
+from .parts.losses import zone_weighted_error
 
 RECIPE = replace(gcn.RECIPE, losses=(zone_weighted_error("mse", 1, 1),) * 2, epochs=10)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from . import gcn
-from .parts.zone_losses import both_bases
+from .parts.losses import both_bases
 
 WEIGHTINGS = ((100, 15), (120, 18), (80, 12), (40, 6), (15, 3), (0, 1))
 """The MSE member's toll on zones C to E, and the MAPE member's weight on them."""

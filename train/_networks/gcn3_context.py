@@ -5,7 +5,7 @@ from typing import Any
 
 from . import gcn_context
 from .parts.layers import curve_from
-from .parts.zone_losses import zone_weighted_error
+from .parts.losses import zone_weighted_error
 
 
 def build(row: Any) -> dict[str, Any]:
@@ -22,5 +22,5 @@ RECIPE = replace(
     ),
     epochs=4,
     weight_decay=0.1,
-    most_windows=1_200_000,
+    max_windows=1_200_000,
 )

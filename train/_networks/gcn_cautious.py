@@ -11,8 +11,7 @@ from edge.core import HORIZON_STEPS
 
 from . import gcn_context
 from .parts.layers import dense_stack
-from .parts.losses import Loss
-from .parts.zone_losses import error_with_hazard_toll
+from .parts.losses import Loss, error_with_hazard_toll
 
 # Errors are scaled by step, so the same toll would bend the far end of the curve the most.
 _HAZARD_TOLLS = np.interp(np.arange(1, HORIZON_STEPS + 1), (6, 12), (45, 30)).astype(np.float32)

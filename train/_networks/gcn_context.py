@@ -75,5 +75,5 @@ RECIPE = Recipe(
     input_noise={"traits": 0.5, "rhythm": 0.15, "last_day": 0.15},
     epochs=10,
     weight_decay=0.25,
-    most_windows=2_500_000,
+    max_windows=2_500_000,
 )

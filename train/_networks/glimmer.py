@@ -29,6 +29,6 @@ RECIPE = Recipe(
     epochs=20,
     batch_size=48,
     learning_rate=2e-3,
-    most_windows=400_000,
-    most_windows_an_epoch=100_000,
+    max_windows=400_000,
+    max_windows_an_epoch=100_000,
 )

@@ -26,5 +26,5 @@ RECIPE = Recipe(
     patience_epochs=10,
     batch_size=128,
     learning_rate=1e-3,
-    most_windows_an_epoch=100_000,
+    max_windows_an_epoch=100_000,
 )

@@ -25,31 +25,31 @@ _SHAPES = {
 
 @dataclass(frozen=True)
 class Axis:
-    least: float
-    most: float
+    minimum: float
+    maximum: float
     logarithmic: bool = False
 
     def share(self, values: Floats | float) -> Floats:
         """From 0 to 1; what lies outside is drawn at the edge."""
-        inside = np.clip(values, self.least, self.most)
+        inside = np.clip(values, self.minimum, self.maximum)
         if self.logarithmic:
-            return np.asarray(np.log(inside / self.least) / math.log(self.most / self.least))
-        return np.asarray((inside - self.least) / (self.most - self.least))
+            return np.asarray(np.log(inside / self.minimum) / math.log(self.maximum / self.minimum))
+        return np.asarray((inside - self.minimum) / (self.maximum - self.minimum))
 
-    def round_ticks(self, unit: Unit, most_ticks: int) -> dict[float, str]:
+    def round_ticks(self, unit: Unit, max_ticks: int) -> dict[float, str]:
         """Glucose levels in mg/dL that are round in the person's unit, with their labels."""
         one_mgdl = MGDL_PER_MMOL if unit is Unit.MMOL else 1
         steps = (digit * 10.0**power for power in count(-1) for digit in (1, 2, 5))
-        step = next(s for s in steps if (self.most - self.least) / (s * one_mgdl) < most_ticks)
-        first, last = (edge / one_mgdl / step for edge in (self.least, self.most))
+        step = next(s for s in steps if (self.maximum - self.minimum) / (s * one_mgdl) < max_ticks)
+        first, last = (edge / one_mgdl / step for edge in (self.minimum, self.maximum))
         levels = (step * index for index in range(math.ceil(first), math.floor(last) + 1))
         return {level * one_mgdl: f"{level:g}" for level in levels}
 
-    def spaced(self, ticks: dict[float, str], least_share: float) -> dict[float, str]:
+    def spaced(self, ticks: dict[float, str], min_share: float) -> dict[float, str]:
         """Without those that would crowd an earlier one."""
         kept: dict[float, str] = {}
         for at, label in ticks.items():
-            if all(abs(self.share(at) - self.share(other)) >= least_share for other in kept):
+            if all(abs(self.share(at) - self.share(other)) >= min_share for other in kept):
                 kept[at] = label
         return kept
 
@@ -65,12 +65,12 @@ class Chart:
     def x_ticks(self, ticks: dict[float, str]) -> None:
         self._path("grid", (f"M{self._across(at):.0f} 0V{_GRID}" for at in ticks))
         for at, label in ticks.items():
-            self._text(label, "x-tick", at, self.y.least, dy=19)
+            self._text(label, "x-tick", at, self.y.minimum, dy=19)
 
     def y_ticks(self, ticks: dict[float, str]) -> None:
         self.levels(ticks, "grid")
         for at, label in ticks.items():
-            self._text(label, "y-tick", self.x.least, at, dx=-5, dy=4)
+            self._text(label, "y-tick", self.x.minimum, at, dx=-5, dy=4)
 
     def levels(self, ys: Iterable[float], style: str) -> None:
         self._path(style, (f"M0 {self._down(y):.0f}H{_GRID}" for y in ys))

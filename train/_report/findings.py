@@ -1,23 +1,154 @@
 """All that the page tells of forecasts and warnings, as numbers."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from edge.core import STEP_S, Floats, Model, Sensitivity, Series, Settings
+from edge.core import (
+    STEP_S,
+    Core,
+    Floats,
+    Forecast,
+    Message,
+    Model,
+    Past,
+    Sensitivity,
+    Series,
+    Settings,
+    parse_time,
+)
+from edge.core.offline import WarningTrial
+from edge.replay import arrivals
+from firmware_bridge import GlucastError, Reading
 
+from ..metrics._baselines import SIMPLE, best_at_false_rate, last_value, simple_curves, sweep
 from ..metrics._errors import Figures, curve_figures
-from ..metrics._events import Events
-from ..metrics._simple_baselines import last_value
-from ..metrics._timeline import Slots, Timeline
+from ..metrics._events import Events, event_scores, plain_alarm
+from ..metrics._timeline import Outcome, Slots, Timeline
 from .period import Period
-from .rehearsal import Rehearsal
-from .warning_scores import WarningScore, best_simple_forecast, limit_alarm
+
+_READINGS_WORTH_A_PROGRESS_LINE = 2000
+_MAX_PROGRESS_LINES = 50
 
 _HIGHER_ALARM_BY_MGDL = 10
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One replay, which tells when each of the three settings would have warned of a low.
+
+    `outcome` and `raised_s` (times, by kind of alert) are for the chosen setting. The outcome's
+    curve is the cautious one, since a report draws and grades what people see.
+    """
+
+    outcome: Outcome
+    raised_s: dict[str, Floats]
+    low_warnings: dict[Sensitivity, Slots]
+
+    @classmethod
+    def run(
+        cls,
+        past: Past,
+        timeline: Timeline,
+        model: Model,
+        settings: Settings,
+        progress: Callable[[str], None],
+    ) -> Self:
+        trials = {
+            setting: WarningTrial(replace(settings, low_soon=setting, high_soon=None), "low_soon")
+            for setting in Sensitivity
+        }
+        raised_s: dict[str, list[float]] = defaultdict(list)
+
+        def judge_each_setting(reading: Reading, forecast: Forecast | None) -> None:
+            for trial in trials.values():
+                trial.judge(reading, forecast)
+
+        def as_shown(message: Message) -> Message:
+            """Also notes when each alert was raised."""
+            if message["type"] == "forecast":
+                return message | {"mgdl": message["cautious_mgdl"]}
+            if message["type"] == "alert" and message["state"] == "raised":
+                if message["cause"] == "model":  # its lows would all count as missed
+                    raise GlucastError(f"No report was written. {message['text']}")
+                raised_s[message["kind"]].append(parse_time(message["time"]))
+            return message
+
+        start_s = float(past.glucose_mgdl.times_s[0])
+        core = Core(settings, model, start_s, on_forecast=judge_each_setting)
+        outcome = Outcome.from_messages(timeline, map(as_shown, _play(core, past, progress)))
+        return cls(
+            outcome,
+            {kind: np.array(times_s) for kind, times_s in raised_s.items()},
+            {
+                setting: timeline.slots_at_or_after(np.array(trial.warned_s))
+                for setting, trial in trials.items()
+            },
+        )
+
+
+def _play(core: Core, past: Past, progress: Callable[[str], None]) -> Iterator[Message]:
+    """A replay without the ticks between readings, which only repeat lows and raise `no_data`."""
+    total = len(past.glucose_mgdl)
+    stride = max(_READINGS_WORTH_A_PROGRESS_LINE, total // _MAX_PROGRESS_LINES)
+    for done, (reading, treatments) in enumerate(arrivals(past)):
+        if total > stride and done % stride == 0:
+            progress(f"Replaying {total:,} readings: {100 * done // total} %")
+        yield from core.receive((reading,), reading.time_s, treatments)
+
+
+@dataclass(frozen=True)
+class WarningScore:
+    """`leads_min` has a value for each scored low: 0 if it came unwarned."""
+
+    leads_min: Floats
+    warned: int
+    warned_15_min_ahead: int
+    mean_lead_min: float
+    false_warnings: Slots
+    false_per_day: float
+
+    @classmethod
+    def of(cls, lows: Events, warnings: Slots) -> Self:
+        tally = lows.tally(warnings)
+        scores = event_scores(tally)
+        _, warned, ahead, *_ = tally
+        return cls(
+            lows.leads_min(warnings),
+            int(warned),
+            int(ahead),
+            float(scores["mean_lead_min"]),
+            lows.false_warnings(warnings),
+            float(scores["false_per_day"]),
+        )
+
+
+def best_simple_forecast(lows: Events, limit_mgdl: float, false_per_day: float) -> dict[str, float]:
+    """The best of the simple baselines of `glucast evaluate`, figure by figure, at that rate."""
+    swept = [
+        sweep([lows], simple_curves(name, [lows.timeline]), "low", limit_mgdl)[0] for name in SIMPLE
+    ]
+    return best_at_false_rate(np.concatenate(swept), false_per_day)
+
+
+def limit_alarm(lows: Events, level_mgdl: float) -> Slots:
+    """When an alarm on readings under `level_mgdl` sounds.
+
+    On the way back up from a low it misleads nobody, so that is not held against it.
+    """
+    mgdl = lows.timeline.mgdl
+    slots = np.arange(len(mgdl))
+    latest_low, latest_clear = (
+        np.maximum.accumulate(np.where(flags, slots, -1))
+        for flags in (lows.during, mgdl >= level_mgdl)
+    )
+    sounded = plain_alarm(slots[mgdl < level_mgdl])
+    recovering = sounded[latest_low[sounded] > latest_clear[sounded]]
+    return np.setdiff1d(sounded, lows.false_warnings(recovering))
 
 
 @dataclass(frozen=True)
@@ -26,15 +157,15 @@ class Findings:
     settings: Settings
     model_name: str
     timeline: Timeline
-    rehearsal: Rehearsal
+    replay: Replay
 
     @classmethod
     def gather(
         cls, period: Period, model: Model, settings: Settings, progress: Callable[[str], None]
     ) -> Self:
         timeline = Timeline.of(period.past.glucose_mgdl)
-        rehearsal = Rehearsal.run(period.past, timeline, model, settings, progress)
-        return cls(period, settings, model.name, timeline, rehearsal)
+        replay = Replay.run(period.past, timeline, model, settings, progress)
+        return cls(period, settings, model.name, timeline, replay)
 
     @property
     def glucose(self) -> Series:
@@ -46,7 +177,7 @@ class Findings:
 
     @property
     def has_forecasts(self) -> bool:
-        return bool(np.isfinite(self.rehearsal.outcome.low_risk).any())
+        return bool(np.isfinite(self.replay.outcome.low_risk).any())
 
     @cached_property
     def lows(self) -> Events:
@@ -56,7 +187,7 @@ class Findings:
     def by_setting(self) -> dict[Sensitivity, WarningScore]:
         return {
             setting: WarningScore.of(self.lows, warnings)
-            for setting, warnings in self.rehearsal.low_warnings.items()
+            for setting, warnings in self.replay.low_warnings.items()
         }
 
     @cached_property
@@ -86,7 +217,7 @@ class Findings:
 
     @cached_property
     def forecast_mgdl(self) -> Floats:
-        return self.rehearsal.outcome.mgdl[self.scored_origins]
+        return self.replay.outcome.mgdl[self.scored_origins]
 
     @cached_property
     def errors(self) -> Figures:
@@ -105,4 +236,4 @@ class Findings:
 
     @cached_property
     def _answered(self) -> Slots:
-        return np.flatnonzero(np.isfinite(self.rehearsal.outcome.low_risk[self.timeline.origins]))
+        return np.flatnonzero(np.isfinite(self.replay.outcome.low_risk[self.timeline.origins]))

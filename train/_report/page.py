@@ -3,16 +3,12 @@
 from importlib.resources import files
 
 from .findings import Findings
-from .markup import Html, note, tag
-from .period import LONGEST_SPAN_DAYS
+from .markup import Html, counted, date_span, long_date, note, tag
+from .period import MAX_SPAN_DAYS
+from .sections.accuracy import clarke, errors
 from .sections.answer import answer
-from .sections.clarke import clarke
 from .sections.days import days
-from .sections.errors import errors
-from .sections.measures import measures
-from .sections.profile import profile
-from .sections.ranges import ranges
-from .wording import counted, date_span, long_date
+from .sections.glucose import measures, profile, ranges
 
 _TITLE = "Glucast report"
 _META = Html(
@@ -44,7 +40,7 @@ def _header(findings: Findings) -> Html:
     left_out = (
         f"Left out: {counted(period.readings_left_out, 'earlier reading')}, back to "
         f"{long_date(period.first_in_file)}. To go further back, up to "
-        f"{LONGEST_SPAN_DAYS // 365} years, run the report with a larger --days."
+        f"{MAX_SPAN_DAYS // 365} years, run the report with a larger --days."
     )
     return tag(
         "header",

@@ -9,7 +9,7 @@ from edge._terms.times import to_datetime
 from edge.core import DAY_S, HOUR_S, Past
 
 # Scoring takes memory for every slot of the span, so one stray date must not stretch it.
-LONGEST_SPAN_DAYS = 5 * 366
+MAX_SPAN_DAYS = 5 * 366
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,12 @@ class Period:
     readings_left_out: int
 
     @classmethod
-    def latest(cls, past: Past, timezone: tzinfo, most_days: int) -> Self:
+    def latest(cls, past: Past, timezone: tzinfo, max_days: int) -> Self:
         times_s = past.glucose_mgdl.times_s
-        oldest_s = times_s[-1] - LONGEST_SPAN_DAYS * DAY_S
+        oldest_s = times_s[-1] - MAX_SPAN_DAYS * DAY_S
         days: list[Day] = []
         left = len(times_s)
-        while left and len(days) < most_days and times_s[left - 1] >= oldest_s:
+        while left and len(days) < max_days and times_s[left - 1] >= oldest_s:
             day = Day.holding(float(times_s[left - 1]), timezone)
             if day not in days[-1:]:
                 days.append(day)

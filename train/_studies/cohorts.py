@@ -10,16 +10,16 @@ from scipy.signal import lfilter
 from edge.core import Floats, Past, Series
 from edge.core.features import FeatureSet
 
+from .._jobs import Job
 from .._networks import lstm
 from .._networks.parts.recipe import Recipe, glucose_alone
-from .._simulation.cohorts import every, simulated_cohorts
+from .._simulation import every, simulated_cohorts
 from ..datasets import Person
 from ..windows._views import every_15_minutes
 from .parts import charts
 from .parts.cohort_table import describe_cohorts
 from .parts.contest import HISTORY, Forecasts, fit, fit_jobs, forecasts, run_baselines, run_networks
 from .parts.folds import Fold, by_people, cut_in_time, fold_of, windows_of
-from .parts.jobs import Job
 from .parts.lab import Lab
 from .parts.scores import by_person, mae, mean, p_value, pooled, rmse
 
@@ -83,18 +83,18 @@ def _transfer(
     recipe: Recipe,
     cohorts: Cohorts,
     folds: int,
-    most_windows: int,
+    max_windows: int,
     thinning: int,
 ) -> Matrix:
     """All are scored on the last four fifths of each person; the first fifth is for tuning."""
     epochs = lab.pick(1, 5, 200)
     lab.note(
         f"{title}: {folds} folds by person on the diagonal, {epochs} epochs on at most "
-        f"{most_windows // epochs:,} windows."
+        f"{max_windows // epochs:,} windows."
     )
-    recipe, most_windows = replace(recipe, epochs=epochs), most_windows // epochs
+    recipe, max_windows = replace(recipe, epochs=epochs), max_windows // epochs
     ours, theirs = (
-        _folds(cohorts, f, folds, most_windows, thinning) for f in (recipe.features, HISTORY)
+        _folds(cohorts, f, folds, max_windows, thinning) for f in (recipe.features, HISTORY)
     )
     sources = [(a, b) for a, b in ours if a != b]
     # One fit serves every other cohort, so it is tested on them all at once.
@@ -102,7 +102,7 @@ def _transfer(
     made = run_networks(lab, title, {a: (recipe, ours[a, a]) for a in cohorts})
     fits = lab.jobs.run(title, [job for fold in abroad.values() for job in fit_jobs(recipe, fold)])
     fitted, matrix = dict(zip(abroad, fits, strict=True)), {}
-    tuning = {b: _tuning_fold(cohorts[b], recipe, most_windows // 2, thinning) for b in cohorts}
+    tuning = {b: _tuning_fold(cohorts[b], recipe, max_windows // 2, thinning) for b in cohorts}
     jobs = [Job(fit, (recipe, recipe.losses[0], tuning[b], 0, fitted[a])) for a, b in sources]
     tuned = dict(zip(sources, lab.jobs.run(f"{title}, tuning", jobs), strict=True))
     for a, b in ours:
@@ -117,7 +117,7 @@ def _transfer(
 
 
 def _folds(
-    cohorts: Cohorts, features: FeatureSet, count: int, most_windows: int, thinning: int
+    cohorts: Cohorts, features: FeatureSet, count: int, max_windows: int, thinning: int
 ) -> dict[tuple[str, str], list[Fold]]:
     windows = {name: windows_of(people, features, thinning) for name, people in cohorts.items()}
     late = {
@@ -126,9 +126,9 @@ def _folds(
     folds = {}
     for a, b in product(cohorts, repeat=2):
         if a == b:
-            plan = by_people(windows[a], count, most_windows)
+            plan = by_people(windows[a], count, max_windows)
         else:
-            plan = [fold_of(list(windows[a].values()), windows[b], most_windows)]
+            plan = [fold_of(list(windows[a].values()), windows[b], max_windows)]
         folds[a, b] = [
             _briefly_validated(replace(f, tests={k: late[k] for k in f.tests})) for f in plan
         ]
@@ -146,15 +146,13 @@ def _joined(folds: Sequence[Fold]) -> Fold:
     )
 
 
-def _tuning_fold(
-    people: Sequence[Person], recipe: Recipe, most_windows: int, thinning: int
-) -> Fold:
+def _tuning_fold(people: Sequence[Person], recipe: Recipe, max_windows: int, thinning: int) -> Fold:
     parts = {
         k: cut_in_time(w, _TUNING_SHARE)
         for k, w in windows_of(people, recipe.features, thinning).items()
     }
     tests = {key: late for key, (_, late) in parts.items()}
-    return _briefly_validated(fold_of([early for early, _ in parts.values()], tests, most_windows))
+    return _briefly_validated(fold_of([early for early, _ in parts.values()], tests, max_windows))
 
 
 def _paper_table(lab: Lab, matrix: Matrix) -> None:

@@ -10,9 +10,9 @@ from edge.core import HOUR_S
 
 from .._networks import recipe_for
 from .._networks.gcn2 import WEIGHTINGS
+from .._networks.parts.losses import both_bases
 from .._networks.parts.recipe import Recipe
-from .._networks.parts.zone_losses import both_bases
-from .._simulation.cohorts import every, simulated_cohorts
+from .._simulation import every, simulated_cohorts
 from ..datasets import Person, role_of
 from ..metrics import glycaemia
 from .parts import charts

@@ -24,7 +24,7 @@ from .parts.lab import Lab
 @dataclass(frozen=True)
 class _Protocol:
     longest_gap_min: int
-    fewest_points: int
+    min_points: int
     test_points: int
     best_rmse: tuple[float, float]  # of its eight models, in and out of distribution
     best_mae: tuple[float, float]
@@ -123,7 +123,7 @@ def _pieces(person: Person, protocol: _Protocol) -> list[Series]:
     ):
         slots_s = STEP_S * np.rint(times_s / STEP_S)
         grid_s = np.arange(slots_s[0], slots_s[-1] + 1, STEP_S)
-        if len(grid_s) >= protocol.fewest_points:
+        if len(grid_s) >= protocol.min_points:
             pieces.append(Series(grid_s, np.interp(grid_s, slots_s, mgdl)))
     return pieces
 

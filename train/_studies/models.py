@@ -16,11 +16,11 @@ from edge.core import Settings
 
 from .._evaluation.scoring import replay_outcome, score
 from .._fitting.training import train_run
+from .._jobs import Job
 from .._networks import NAMES, recipe_for
 from ..datasets import Person, with_role
-from ..metrics._outcome import Outcome
+from ..metrics._timeline import Outcome
 from .parts import charts
-from .parts.jobs import Job
 from .parts.lab import Lab, first_readings
 
 # Windows that each member sees in the standard form: the slow networks get fewer.
@@ -41,12 +41,12 @@ def run(lab: Lab) -> None:
     tests = [
         first_readings(p, readings) for p in with_role(everyone, "test")[: lab.pick(2, 10, 10)]
     ]
-    teachers = [
+    training_people = [
         p for role in ("train", "validation") for p in lab.few_if_quick(with_role(everyone, role))
     ]
     distinct = tuple(name for name in NAMES if name != "gcn-cautious")  # its curve is gcn-context's
     names = lab.pick(("fc", "gcn"), distinct, distinct)
-    jobs = [Job(_trained_entry, (name, lab.form, teachers, tests)) for name in names]
+    jobs = [Job(_trained_entry, (name, lab.form, training_people, tests)) for name in names]
     entries = dict(zip(names, lab.jobs.run("networks", jobs), strict=True))
     for name in shipped_names()[: lab.pick(1, None, None)]:
         entries[f"shipped {name}"] = _entry(name, tests, "its own")
@@ -84,7 +84,7 @@ def run(lab: Lab) -> None:
 
 
 def _trained_entry(
-    name: str, form: str, teachers: Sequence[Person], tests: Sequence[Person]
+    name: str, form: str, training_people: Sequence[Person], tests: Sequence[Person]
 ) -> _Entry:
     recipe, seen = recipe_for(name), "all"
     if form != "full":
@@ -92,12 +92,12 @@ def _trained_entry(
         epochs, seen = max(windows // _POOL_WINDOWS, 1), f"{windows:,}"
         recipe = replace(
             recipe,
-            most_windows=_POOL_WINDOWS,
-            most_windows_an_epoch=windows // epochs,
+            max_windows=_POOL_WINDOWS,
+            max_windows_an_epoch=windows // epochs,
             epochs=epochs,
         )
     trained = train_run(
-        name, recipe, teachers, seed=0, report=lambda _: None, most_validation_windows=6000
+        name, recipe, training_people, seed=0, report=lambda _: None, max_validation_windows=6000
     )
     with tempfile.TemporaryDirectory() as folder:
         write_bundle(trained, Path(folder, f"{name}.glucast"))

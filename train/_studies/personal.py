@@ -11,9 +11,9 @@ from edge.bundle import load_bundle
 from edge.core import Past, Settings
 
 from .._fitting.personal import Verdict, fine_tune, judge, judging_start_s
+from .._jobs import Job
 from ..datasets import with_role
 from .parts import charts
-from .parts.jobs import Job
 from .parts.lab import Lab
 
 

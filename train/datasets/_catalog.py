@@ -10,7 +10,7 @@ from edge.core import Past
 from edge.recordings import ReadOptions, Recording, read_recording
 from firmware_bridge import GlucastError
 
-from . import _azt1d, _glucose_only, _shanghai, _t1d_uom
+from . import _readers
 from ._person import OWN_DATA, Person
 from ._repeats import without_repeats
 
@@ -25,43 +25,43 @@ class _DataSet:
 _DATA_SETS = {
     "azt1d": _DataSet(
         "CGM Records",
-        _azt1d.read,
+        _readers.read_azt1d,
         "AZT1D: Khamesian et al. 2025, doi:10.17632/gk9m674wcx.1, CC BY 4.0",
     ),
     "t1d_uom": _DataSet(
         "Glucose Data",
-        _t1d_uom.read,
+        _readers.read_t1d_uom,
         "T1D-UOM: Alsuhaymi et al. 2025, doi:10.1038/s41597-025-05695-1, CC BY 4.0",
     ),
     "brist1d": _DataSet(
         "Bris-T1D_Open-metadata.csv",
-        _glucose_only.read_brist1d,
+        _readers.read_brist1d,
         "BrisT1D: James et al. 2025, doi:10.5523/bris.33z5jc8fa6tob21ptrugzqog08, CC BY 4.0",
     ),
     "adolescents": _DataSet(
         "Abbott.csv",
-        _glucose_only.read_adolescents,
+        _readers.read_adolescents,
         "Dutch adolescents: ictinnovaties-zorg, "
         "dataset-diabetes-adolescents-time-series-with-heart-rate, CC BY 4.0",
     ),
     "shanghai": _DataSet(
         "Shanghai_T2DM",
-        _shanghai.read,
+        _readers.read_shanghai,
         "Shanghai T1DM and T2DM: Zhao et al. 2023, Sci Data 10:35, CC BY 4.0",
     ),
     "hall": _DataSet(
         "Hall_2018-metadata.csv",
-        _glucose_only.read_hall,
+        _readers.read_hall,
         "Hall et al. 2018, PLoS Biol 16:e2005143, CC BY 4.0",
     ),
     "colas": _DataSet(
         "Colas_2019-metadata.csv",
-        _glucose_only.read_colas,
+        _readers.read_colas,
         "Colas et al. 2019, PLoS ONE 14:e0225817, CC BY 4.0",
     ),
     "weinstock": _DataSet(
         "Weinstock2016_processed.zip",
-        _glucose_only.read_weinstock,
+        _readers.read_weinstock,
         "Weinstock et al. 2016, T1D Exchange, JAEB public data set 537",
     ),
 }

@@ -1,7 +1,9 @@
-"""A person's data, and the cleaning that every data set needs."""
+"""A person's data, the cleaning that every data set needs, and who trains, validates or tests."""
 
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,11 +11,13 @@ import pandas as pd
 from edge.core import Past, Series
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
-_LOWEST_REAL_MGDL = 20
+_MIN_REAL_MGDL = 20
 _CADENCE_JITTER_S = 70
 
 OWN_DATA = "own"
 """The data set of people who came as files of their own."""
+
+Role = Literal["train", "validation", "test", "external"]
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def one_stream(times: Any, mgdl: Any, cadence_min: int = 5) -> Series:
     upload. The first wins, so the choice never depends on what comes later.
     """
     series = timed(times, mgdl)
-    series = series[series.values >= _LOWEST_REAL_MGDL]
+    series = series[series.values >= _MIN_REAL_MGDL]
     kept, due_s = [], -np.inf
     for index, time_s in enumerate(series.times_s.tolist()):
         if time_s >= due_s:
@@ -60,3 +64,35 @@ def one_stream(times: Any, mgdl: Any, cadence_min: int = 5) -> Series:
             due_s = time_s + 60 * cadence_min - _CADENCE_JITTER_S
     series = series[np.array(kept, dtype=np.intp)]
     return Series(series.times_s, series.values.clip(LOW_MGDL, HIGH_MGDL).round(1))
+
+
+def _keys(**names: str) -> frozenset[str]:
+    return frozenset(f"{dataset}/{n}" for dataset, text in names.items() for n in text.split())
+
+
+_TEST = _keys(brist1d="P07 P12 P19", azt1d="5 10 15 20 25", t1d_uom="2308 2310")
+# Five-minute sensors from the same three cohorts as the test people.
+_VALIDATION = _keys(brist1d="P03 P17 P24", azt1d="1 3 12 17 21", t1d_uom="2309 2313")
+_EXTERNAL_DATA_SET = "weinstock"
+_ONE_IN_OF_OTHERS_VALIDATES = 5
+
+MAIN_DATA_SETS = {"brist1d", "azt1d", "t1d_uom"}
+"""The cohorts whose test and validation people are named above."""
+
+
+def role_of(person: Person) -> Role:
+    """Depends on nothing but who the person is, so no run can move someone across."""
+    if person.dataset == _EXTERNAL_DATA_SET:
+        return "external"
+    if person.dataset == OWN_DATA:
+        return "train"
+    if person.key in _TEST:
+        return "test"
+    if person.dataset in MAIN_DATA_SETS:
+        return "validation" if person.key in _VALIDATION else "train"
+    drawn = zlib.crc32(person.key.encode()) % _ONE_IN_OF_OTHERS_VALIDATES == 0
+    return "validation" if drawn else "train"
+
+
+def with_role(people: Sequence[Person], role: Role) -> list[Person]:
+    return [person for person in people if role_of(person) == role]

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ._person import OWN_DATA, Person
-from ._splits import role_of
+from ._person import OWN_DATA, Person, role_of
 
 _RUN_READINGS = 48
 # Two sensors can both sit still, or at the end of their range.

@@ -9,8 +9,8 @@ from .grids import cg_ega, cg_ega_ranges, clarke_zones, parkes_zones
 
 HEADLINE_MINUTES = (30, 60)
 RANGES = ("low", "in_range", "high")
-FEWEST_PAIRS = 100
-_FEWEST_PAIRS_IN_A_RANGE = 20
+MIN_PAIRS = 100
+_MIN_PAIRS_IN_A_RANGE = 20
 
 Figures = dict[str, float]
 
@@ -33,7 +33,7 @@ def curve_figures(truth: Floats, guess: Floats, origins: Floats) -> Figures:
     for step in range(HORIZON_STEPS):
         minutes = STEP_MIN * (step + 1)
         paired = np.isfinite(truth[:, step] + guess[:, step])
-        if paired.sum() < FEWEST_PAIRS:
+        if paired.sum() < MIN_PAIRS:
             continue
         real, guessed = truth[paired, step], guess[paired, step]
         figures |= {f"{name}_{minutes}": v for name, v in point_errors(real, guessed).items()}
@@ -48,7 +48,7 @@ def _by_range(truth: Floats, guess: Floats, minutes: int) -> Figures:
     return {
         f"{name}_{minutes}_{label}": value
         for index, label in enumerate(RANGES)
-        if (inside := ranges == index).sum() >= _FEWEST_PAIRS_IN_A_RANGE
+        if (inside := ranges == index).sum() >= _MIN_PAIRS_IN_A_RANGE
         for name, value in point_errors(truth[inside], guess[inside]).items()
     }
 
@@ -80,6 +80,6 @@ def _cg_ega(truth: Floats, guess: Floats, origins: Floats, minutes: int) -> Figu
     return {
         f"cg_ega_{name}_{minutes}_{label}": float(100 * np.mean(verdicts[inside] == verdict))
         for index, label in enumerate(RANGES)
-        if (inside := ranges == index).sum() >= _FEWEST_PAIRS_IN_A_RANGE
+        if (inside := ranges == index).sum() >= _MIN_PAIRS_IN_A_RANGE
         for verdict, name in enumerate(("accurate", "benign", "erroneous"))
     }

@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +10,7 @@ from numpy.typing import NDArray
 from edge._terms.kinds import WARNING_REPEAT_MIN
 from edge.core import HORIZON_STEPS, STEP_MIN, Floats
 
-from ._timeline import Slots, Timeline, count_before
-
-Side = Literal["low", "high"]
+from ._timeline import Side, Slots, Timeline, count_before
 
 _RUN = 3
 _AHEAD_STEPS = 3

@@ -12,8 +12,7 @@ from edge.core import DAY_S, HOUR_S, Floats
 
 from ._events import Events
 from ._intervals import Resampling, ratio
-from ._outcome import Outcome
-from ._timeline import Slots, count_before
+from ._timeline import Outcome, Slots, count_before
 
 BEDTIME_HOUR = 23
 BEDTIME_S = BEDTIME_HOUR * HOUR_S

@@ -1,14 +1,17 @@
-"""One person's readings on five-minute slots, with the moments at which forecasts are scored."""
+"""One person's readings on five-minute slots, and what the core said in each during a replay."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.core import DAY_S, HORIZON_STEPS, STEP_S, Floats, Series
+from edge.core import DAY_S, HORIZON_STEPS, STEP_S, Floats, Message, Series, parse_time
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
+Side = Literal["low", "high"]
 Slots = NDArray[np.intp]
 HISTORY_STEPS = 48
 
@@ -26,10 +29,10 @@ class Timeline:
         """Slots are counted from reading to reading, so a sensor's drift never skips one."""
         steps_s = np.diff(glucose.times_s)
         every_minute = len(steps_s) > 0 and np.median(steps_s) < 200
-        shortest_step_s = STEP_S - 20 if every_minute else 200
+        min_step_s = STEP_S - 20 if every_minute else 200
         kept, last_s = [], -np.inf
         for index, time_s in enumerate(glucose.times_s.tolist()):
-            if time_s - last_s >= shortest_step_s:
+            if time_s - last_s >= min_step_s:
                 kept.append(index)
                 last_s = time_s
         glucose = glucose[np.array(kept, np.intp)]
@@ -89,3 +92,41 @@ def count_before(flags: NDArray[np.bool_], ends: Slots, length: int) -> Slots:
     running = np.r_[0, flags.cumsum()]
     counts: Slots = running[ends.clip(0, len(flags))] - running[(ends - length).clip(0, len(flags))]
     return counts
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each array has a row for each slot, NaN where there was no forecast.
+
+    `shown_mgdl` is the curve that people see: the cautious one, where a forecast has it.
+    """
+
+    mgdl: Floats
+    lower_mgdl: Floats
+    upper_mgdl: Floats
+    low_risk: Floats
+    warnings: dict[Side, Slots]
+    shown_mgdl: Floats
+    night_low_risk: Floats
+
+    @classmethod
+    def from_messages(cls, timeline: Timeline, messages: Iterable[Message]) -> "Outcome":
+        slot_at = dict(
+            zip(np.rint(timeline.times_s).tolist(), timeline.slots.tolist(), strict=True)
+        )
+        lines = np.full((4, len(timeline.mgdl), HORIZON_STEPS), np.nan)
+        low_risk, night_low_risk = np.full((2, len(timeline.mgdl)), np.nan)
+        sounded_s: dict[str, list[float]] = {"low_soon": [], "high_soon": []}
+        for message in messages:
+            if message["type"] == "forecast":
+                if (slot := slot_at.get(parse_time(message["time"]))) is not None:
+                    lines[:3, slot] = message["mgdl"], message["lower_mgdl"], message["upper_mgdl"]
+                    lines[3, slot] = message.get("cautious_mgdl") or message["mgdl"]
+                    low_risk[slot] = message["low_risk"]
+                    if (risk := message.get("night_low_risk")) is not None:
+                        night_low_risk[slot] = risk
+            elif message.get("kind") in sounded_s and message["state"] != "cleared":
+                sounded_s[message["kind"]].append(parse_time(message["time"]))
+        low, high = (timeline.slots_at_or_after(np.array(times)) for times in sounded_s.values())
+        mgdl, lower, upper, shown = lines
+        return cls(mgdl, lower, upper, low_risk, {"low": low, "high": high}, shown, night_low_risk)

@@ -14,9 +14,9 @@ from ..datasets import OWN_DATA, Person, with_role
 from ._views import View
 from ._windows import TARGET_STEPS, Windows, cut_windows
 
-_FEWEST_PEOPLE_TO_SPLIT = 5
+_MIN_PEOPLE_TO_SPLIT = 5
 _TRAINING_SHARE_OF_TIME = 0.8
-_FEWEST_WINDOWS = 20
+_MIN_WINDOWS = 20
 # People with little or no glucose swing, or in hospital, would otherwise be a third of the data.
 _DATA_SET_SHARES = {"colas": 0.2, "hall": 0.4, "shanghai": 0.4}
 
@@ -34,7 +34,7 @@ def split_windows(
     people: Sequence[Person],
     features: FeatureSet,
     views: Mapping[View, float],
-    most_windows: int,
+    max_windows: int,
     seed: int,
     refit: bool = False,
 ) -> Split:
@@ -47,34 +47,34 @@ def split_windows(
     training, validation = with_role(people, "train"), with_role(people, "validation")
     if not training and not validation:
         raise GlucastError("All these people are kept for testing, so there is nobody to train on.")
-    by_person = bool(training and validation) and len(people) >= _FEWEST_PEOPLE_TO_SPLIT
+    by_person = bool(training and validation) and len(people) >= _MIN_PEOPLE_TO_SPLIT
     own = [person for person in training if person.dataset == OWN_DATA]
     if not by_person:
         training = validation = training + validation
     else:
         training, validation = training + (validation if refit else []), validation + own
     divided = {person.key for person in training} & {person.key for person in validation}
-    shares = _shares(training, most_windows / sum(views.values()))
+    shares = _shares(training, max_windows / sum(views.values()))
     training_parts, validation_parts = [], []
     for person in training:
         random = _random_for(person, seed)
         past = person.past.between(-np.inf, _cut_s(person) if person.key in divided else np.inf)
         for view, view_share in views.items() if len(past.glucose_mgdl) else ():
-            for sight in view(past, random):
-                draws = random.random(len(sight.seen.glucose_mgdl))
+            for example in view(past, random):
+                draws = random.random(len(example.seen.glucose_mgdl))
                 wanted = draws < view_share * shares[person.key]
                 training_parts.append(
-                    cut_windows(sight.seen, features, truth=sight.truth, wanted=wanted)
+                    cut_windows(example.seen, features, truth=example.truth, wanted=wanted)
                 )
-    shares = _shares(validation, most_windows / 4)
+    shares = _shares(validation, max_windows / 4)
     for person in validation:
         times_s = person.past.glucose_mgdl.times_s
         wanted = _random_for(person, seed).random(len(times_s)) < shares[person.key]
         if person.key in divided:
             wanted &= times_s >= _cut_s(person)
         validation_parts.append(cut_windows(person.past, features, wanted=wanted))
-    if min(sum(map(len, parts)) for parts in (training_parts, validation_parts)) < _FEWEST_WINDOWS:
-        hours = 5 * (_FEWEST_WINDOWS + TARGET_STEPS) * STEP_S // HOUR_S
+    if min(sum(map(len, parts)) for parts in (training_parts, validation_parts)) < _MIN_WINDOWS:
+        hours = 5 * (_MIN_WINDOWS + TARGET_STEPS) * STEP_S // HOUR_S
         raise GlucastError(
             f"Too little data to train on: it takes {hours} hours at the very least."
         )
@@ -86,12 +86,12 @@ def split_windows(
     )
 
 
-def _shares(people: Sequence[Person], most_readings: float) -> dict[str, float]:
+def _shares(people: Sequence[Person], max_readings: float) -> dict[str, float]:
     """The share of each person's readings to use."""
     mixed = len({person.dataset for person in people}) > 1
     shares = {p.key: _DATA_SET_SHARES.get(p.dataset, 1.0) if mixed else 1.0 for p in people}
     readings = sum(shares[p.key] * len(p.past.glucose_mgdl) for p in people)
-    return {key: share * min(1, most_readings / readings) for key, share in shares.items()}
+    return {key: share * min(1, max_readings / readings) for key, share in shares.items()}
 
 
 def _cut_s(person: Person) -> float:

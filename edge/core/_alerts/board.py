@@ -1,7 +1,22 @@
-"""Which alerts stand, and which of them may sound: masking, snoozes, delivery and repeats."""
+"""Which alerts stand, and which of them may sound: masking, delivery, repeats and snoozes.
+
+An alert stands from when it begins until it clears, whether or not it sounds. That is one episode.
+
+Only the board changes a snooze. One ends in these ways, and in no other:
+- Its time is up: `expire_snoozes`.
+- Someone snoozes for 0 minutes: `snooze`.
+- Its alert clears, unless its kind's `snooze_scope` is `FULL_LENGTH`: `_apply`, and `restore`.
+- A worse alert begins, whose kind names it in `ends_snoozes`: `_begin`.
+- Readings go on after a gap, so a low may be a new one: `rearm_lows`.
+- It may hide something that it was not meant for: `rearm`. That is called when readings stop in
+  or before a low, a backfill shows that a low had ended, or the time that passed is unknown.
+- A sensor is found stuck, or stays so: `health.set_stuck` calls `end_snoozes`.
+"""
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 from edge._terms.kinds import HEALTH_KINDS, KINDS, MEASURED_LOWS, SnoozeScope
@@ -9,16 +24,75 @@ from edge._terms.times import FRESH_S, format_time
 from firmware_bridge import GlucastError
 
 from .._clock import Clock, Stamp
-from .._messages import Message, message
-from .episode import TRANSITIONS, Condition, Delivery, Episode, Event
-from .texts import age_note
+from .._messages import Message, age_note, message
 
 # Readings are never exactly five minutes apart; without slack a repeat would slip a whole one.
 _EARLY_WITH_A_READING_S = 45
 # A low repeats between readings too, but late enough for a punctual reading to come first.
 _LATE_WITHOUT_A_READING_S = 60
-_SAME_NAME_S = 60
+_ID_CLASH_WITHIN_S = 60
 _RANK = {kind: rank for rank, kind in enumerate(KINDS)}
+
+
+class Condition(StrEnum):
+    ACTIVE = "active"
+    """It holds, and repeats."""
+    EASING = "easing"
+    """Glucose is back inside the limit, but not yet safely. It stands in silence."""
+    UNCONFIRMED = "unconfirmed"
+    """It held when readings stopped. `no_data` sounds for it."""
+    OVER = "over"
+
+
+class Event(StrEnum):
+    HOLDS = "holds"
+    EASES = "eases"
+    DATA_LOST = "data lost"
+    ENDS = "ends"
+
+
+_ACTIVE, _EASING, _UNCONFIRMED, _OVER = Condition
+
+# docs/users/alerts.md has the same table, and a test compares them.
+# fmt: off
+TRANSITIONS = {
+    # From:                         HOLDS    EASES    DATA_LOST     ENDS
+    _OVER:        dict(zip(Event, (_ACTIVE, _OVER,   _OVER,        _OVER), strict=True)),
+    _ACTIVE:      dict(zip(Event, (_ACTIVE, _EASING, _UNCONFIRMED, _OVER), strict=True)),
+    _EASING:      dict(zip(Event, (_ACTIVE, _EASING, _EASING,      _OVER), strict=True)),
+    _UNCONFIRMED: dict(zip(Event, (_ACTIVE, _EASING, _UNCONFIRMED, _OVER), strict=True)),
+}
+# fmt: on
+
+
+class Delivery(StrEnum):
+    DUE = "due"
+    """Nobody is known to have heard it: it sounds as soon as it may."""
+    SENT = "sent"
+    """It is on its way. If it arrives late, or a restart intervenes, it is due again."""
+    DELIVERED = "delivered"
+    """It reached the broker in time, and waits for its repeat."""
+
+
+@dataclass
+class Episode:
+    """One alert from its beginning to its end: what is true of it, and whether anyone was told."""
+
+    kind: str
+    cause: str
+    since_s: float
+    """The date at which it began. With the kind and cause, this names it for good."""
+    condition: Condition = Condition.OVER
+    text: str = ""
+    severity: str = ""
+    repeat_s: float = 0.0
+    measured: Stamp | None = None
+    """When the reading in `text` was taken. None if the alert is not about glucose."""
+    age_note: str = ""
+    """What was last said of that reading's age."""
+    delivery: Delivery = Delivery.DUE
+    sent: Stamp | None = None
+    soundings: int = 0
 
 
 class Snooze(NamedTuple):
@@ -83,7 +157,7 @@ class AlertBoard:
         """Readings have stopped. If that was in a low, no earlier snooze may hide it."""
         for episode in self.episodes.values():
             if episode.kind in MEASURED_LOWS and episode.condition is Condition.ACTIVE:
-                self.sound_afresh("no_data")
+                self.rearm("no_data")
             if episode.kind not in HEALTH_KINDS:
                 self._apply(episode, Event.DATA_LOST)
 
@@ -124,23 +198,27 @@ class AlertBoard:
             if episode.kind in kinds and episode.condition is not Condition.UNCONFIRMED:
                 episode.delivery = Delivery.DUE
 
-    def sound_afresh(self, *kinds: str) -> None:
-        """For when it is in doubt whether these kinds' repeats and snoozes still apply."""
+    def rearm(self, *kinds: str) -> None:
+        """End these kinds' snoozes and let them sound at once, since their wait is in doubt."""
         self.make_due(kinds)
-        for kind in kinds:
-            self.snoozes.pop(kind, None)
+        self.end_snoozes(*kinds)
 
-    def doubt_lows(self) -> None:
+    def rearm_lows(self) -> None:
         """Readings go on after a gap, so a low that still stands may be another one."""
         for episode in self.episodes.values():
             if KINDS[episode.kind].snooze_scope is SnoozeScope.THIS_EPISODE:
                 episode.delivery = Delivery.DUE
-                self.snoozes.pop(episode.kind, None)
+                self.end_snoozes(episode.kind)
 
     # What was snoozed
 
-    def snooze(self, kind: str, minutes: float) -> float:
-        """Silence one kind, or with 0 end its snooze. Returns the end, which may be capped."""
+    def snooze(self, kind: str | None, minutes: float) -> tuple[str, float]:
+        """As `Core.snooze`. Returns the kind and the snooze's end, which may be capped."""
+        if kind is None and minutes == 0 and self.snoozes:
+            kind = next(kind for kind in KINDS if kind in self.snoozes)
+            self.end_snoozes(*KINDS)
+        if kind is None and (kind := self._sounding_kind()) is None:
+            raise GlucastError("No alert is sounding. Name a kind to snooze it in advance.")
         if kind not in KINDS:
             raise GlucastError(f"There is no such kind of alert. Use one of: {', '.join(KINDS)}.")
         if not 0 <= minutes < math.inf:
@@ -150,21 +228,26 @@ class AlertBoard:
         length_s = 60 * min(minutes, KINDS[kind].max_snooze_min)
         self.snoozes[kind] = Snooze(self._clock.now(), length_s)
         self.expire_snoozes()
-        return self._clock.wall_s + length_s
+        return kind, self._clock.wall_s + length_s
+
+    def end_snoozes(self, *kinds: str) -> None:
+        for kind in kinds:
+            self.snoozes.pop(kind, None)
 
     def expire_snoozes(self) -> None:
-        for kind in [kind for kind in self.snoozes if not self._snoozed_s(kind)]:
-            del self.snoozes[kind]
+        self.end_snoozes(*[kind for kind in self.snoozes if not self._snoozed_s(kind)])
 
     def next_expiry_in_s(self) -> float:
         return min(map(self._snoozed_s, self.snoozes), default=math.inf)
 
-    def sounding_kind(self) -> str | None:
-        """The worst alert that is making itself heard."""
-        for episode in self._unmasked():
-            if episode.condition is Condition.ACTIVE and episode.kind not in self.snoozes:
-                return episode.kind
-        return None
+    # The whole board
+
+    def restore(self, episodes: dict[tuple[str, str], Episode], snoozes: dict[str, Snooze]) -> None:
+        self.episodes, self.snoozes = episodes, dict(snoozes)
+        for kind in snoozes:
+            if KINDS[kind].snooze_scope is SnoozeScope.THIS_EPISODE and not self.stands(kind):
+                self.end_snoozes(kind)
+        self.expire_snoozes()
 
     def describe(self) -> dict[str, Any]:
         """The board's part of the `state` message."""
@@ -185,14 +268,20 @@ class AlertBoard:
         }
         return {"alerts": alerts, "snoozes": snoozes}
 
+    def _sounding_kind(self) -> str | None:
+        """The worst alert that is making itself heard."""
+        for episode in self._unmasked():
+            if episode.condition is Condition.ACTIVE and episode.kind not in self.snoozes:
+                return episode.kind
+        return None
+
     def _begin(self, kind: str, cause: str) -> Episode:
         # Subscribers drop an id that they have seen, so two episodes must not share a second.
         since_s, last_s = self._clock.wall_s, self._last_began_s.get((kind, cause), -math.inf)
-        if -1 < last_s - since_s < _SAME_NAME_S:
+        if -1 < last_s - since_s < _ID_CLASH_WITHIN_S:
             since_s = round(last_s) + 1
         self._last_began_s[kind, cause] = since_s
-        for lesser in KINDS[kind].wakes:
-            self.snoozes.pop(lesser, None)
+        self.end_snoozes(*KINDS[kind].ends_snoozes)
         episode = self.episodes[kind, cause] = Episode(kind, cause, since_s)
         return episode
 
@@ -201,7 +290,7 @@ class AlertBoard:
         if episode.condition is Condition.OVER:
             del self.episodes[episode.kind, episode.cause]
             if KINDS[episode.kind].snooze_scope is not SnoozeScope.FULL_LENGTH:
-                self.snoozes.pop(episode.kind, None)
+                self.end_snoozes(episode.kind)
 
     def _reword(self, episode: Episode, text: str, measured: Stamp | None) -> None:
         episode.text, episode.measured = text, measured

@@ -1,24 +1,33 @@
 """All of one person's alert rules, joined to one board."""
 
 import math
+from dataclasses import dataclass, field
 
-from edge._terms.kinds import HEALTH_KINDS, KINDS, MEASURED_LOWS, SnoozeScope
+from edge._terms.kinds import HEALTH_KINDS, KINDS, MEASURED_LOWS
 from edge._terms.times import DAY_S, FRESH_S, STEP_S, duration
 
 from .._clock import Clock, Stamp
-from .._devices import Devices, LastWord
-from .._intake import Arrival
+from .._intake import Arrival, Device, Devices, LatestReading
 from .._messages import Message
 from .._settings import Settings
-from .._snapshot import AlertState
-from .board import AlertBoard
+from .board import AlertBoard, Episode, Snooze
 from .expected import ExpectedAlerts
+from .health import NoDataAlert, set_problem, set_stuck
 from .measured import MeasuredAlerts
-from .watchkeeping import NoDataAlert, set_problem, set_stuck
 
 # A stored alert may have ended while we were away. The source gets this long to say so.
 _CATCH_UP_S = 30
 _UPLOAD_S = 90  # and a poll
+
+
+@dataclass
+class AlertState:
+    """What a snapshot keeps of the alerts."""
+
+    episodes: dict[tuple[str, str], Episode] = field(default_factory=dict)
+    snoozes: dict[str, Snooze] = field(default_factory=dict)
+    devices: dict[str, Device] = field(default_factory=dict)
+    silent_since: Stamp | None = None
 
 
 class Alerts:
@@ -42,14 +51,14 @@ class Alerts:
         clock, devices, cleared = self._clock, self._devices, self._judge_dates(arrival)
         for reading in arrival.filled if self.board.episodes else ():
             self._measured.review(reading)
-        if not arrival.words or (lowest := devices.lowest()) is None:
+        if not arrival.new_latest or (lowest := devices.lowest()) is None:
             return cleared
         self.caught_up()
-        if any(clock.since(word.measured) <= FRESH_S for word in arrival.words):
+        if any(clock.since(latest.measured) <= FRESH_S for latest in arrival.new_latest):
             self.has_had_fresh_reading = True
             cleared += self._no_data.reading_arrived()
         for reading in arrival.overtaken if self.board.episodes else ():
-            cleared += self._measured.judge(LastWord.arriving(reading, clock), may_begin=False)
+            cleared += self._measured.judge(LatestReading.arriving(reading, clock), may_begin=False)
         cleared += self._measured.judge(lowest, devices.highest())
         return cleared + set_stuck(self.board, self._settings, clock, devices.stuck_mgdl())
 
@@ -80,32 +89,27 @@ class Alerts:
         return AlertState(board.episodes, board.snoozes, devices, self._no_data.silent_since)
 
     def restore(
-        self, state: AlertState, downtime_s: float, least_silence_s: float, step_s: float
+        self, state: AlertState, downtime_s: float, min_silence_s: float, step_s: float
     ) -> None:
         """`step_s` is the time between the sensor's last two readings."""
         board = self.board
-        board.episodes, self._devices.by_name = state.episodes, state.devices
-        board.snoozes = {
-            kind: snooze
-            for kind, snooze in state.snoozes.items()
-            if board.stands(kind) or KINDS[kind].snooze_scope is not SnoozeScope.THIS_EPISODE
-        }
-        board.expire_snoozes()
+        board.restore(state.episodes, state.snoozes)
+        self._devices.by_name = state.devices
         self._no_data.silent_since = state.silent_since or self._no_data.silent_since
         self._catching_up_since = self._clock.now()
         if downtime_s == math.inf:
-            board.sound_afresh(*KINDS)
+            board.rearm(*KINDS)
             if not any(map(board.stands, MEASURED_LOWS)):
                 # A quick reboot between two readings should wake nobody.
-                left_s = 60 * self._settings.no_data_min - least_silence_s
+                left_s = 60 * self._settings.no_data_min - min_silence_s
                 next_reading_s = min(max(step_s, STEP_S), FRESH_S) + _UPLOAD_S
                 self._no_data.grace_s = max(min(left_s, next_reading_s), self._no_data.grace_s)
 
     def resume(self, damaged: list[str]) -> None:
         """After a restore. A recent low stands again, even if its alert was among the damage."""
         clock, devices = self._clock, self._devices
-        if (latest := devices.latest()) and (lowest := devices.lowest()):
-            self._measured.newest = latest.measured
+        if (last_arrived := devices.last_arrived()) and (lowest := devices.lowest()):
+            self._measured.newest = last_arrived.measured
             is_low = lowest.reading.mgdl < self._settings.low_mgdl
             if is_low and clock.since(lowest.arrived) < 60 * self._settings.no_data_min:
                 self._measured.judge(lowest, devices.highest())

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from edge._terms.times import DAY_S, STEP_MIN, to_datetime
 
 from .._series import Floats, Past, Series
-from ._catalog import FEATURES, NEED_HABITS
+from ._catalog import FEATURES, NEED_HABITS, Columns, Day, Lookback
 from ._habits import HABIT_DAYS, Habits, summarize
-from ._moments import Columns, Day, Moments
 
 _LOOKBACK_S = 90 * 60
-_SHORTEST_SPAN_S = 24 * 60
-_LONGEST_LAST_GAP_S = 36 * 60
+_MIN_SPAN_S = 24 * 60
+_MAX_LAST_GAP_S = 36 * 60
 _DAYS_CACHED = 2  # adaptation looks back to yesterday
 _NO_HABITS = Habits()
 
@@ -39,7 +38,7 @@ class FeatureSet:
     def widths(self) -> dict[str, int]:
         """How many values each feature has."""
         past = Past(Series(np.zeros(1), np.full(1, 100.0)))
-        moments = Moments(past, 0.0, Columns(self.ages_min), (0, _NO_HABITS))
+        moments = Lookback(past, 0.0, Columns(self.ages_min), (0, _NO_HABITS))
         return {name: len(FEATURES[name](moments)) for name in self.names}
 
 
@@ -49,8 +48,8 @@ def has_history(times_s: Floats, index: NDArray[np.intp] | int) -> NDArray[np.bo
     oldest = times_s.searchsorted(origins_s - _LOOKBACK_S)
     enough: NDArray[np.bool_] = (
         (index - oldest >= 2)
-        & (origins_s - times_s[oldest] >= _SHORTEST_SPAN_S)
-        & (origins_s - times_s[index - 1] <= _LONGEST_LAST_GAP_S)
+        & (origins_s - times_s[oldest] >= _MIN_SPAN_S)
+        & (origins_s - times_s[index - 1] <= _MAX_LAST_GAP_S)
     )
     return enough
 
@@ -84,7 +83,7 @@ class FeatureBuilder:
 
     def _build(self, past: Past, origins_s: Floats | float, day_s: float) -> Floats:
         day = self._days.get(day_s) or self._begin_day(past, day_s)
-        moments = Moments(past, origins_s, self._columns, day)
+        moments = Lookback(past, origins_s, self._columns, day)
         inputs: Floats = np.concatenate([feature(moments) for feature in self._features], -1)
         return inputs.astype(np.float32)
 

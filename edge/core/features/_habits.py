@@ -19,9 +19,9 @@ _OFFSETS_S = np.r_[-_OWN_AGES_S, 0, _AHEAD_S]
 _TYPICAL_MGDL = 150.0
 _TYPICAL_DAILY_BOLUS_U = 25.0
 _TYPICAL_DAILY_CARBS_G = 150.0
-_LONGEST_BRIDGE_S = 20 * 60
+_MAX_BRIDGE_S = 20 * 60
 _HALF_LIFE_DAYS = 21
-_FEWEST_READINGS = 24
+_MIN_READINGS = 24
 _OWN_RIDGE = 3000.0
 _SMOOTHING_SLOTS = 5.0
 _PRIOR_READINGS_A_SLOT = 4.0
@@ -52,7 +52,7 @@ def summarize(weeks: Past, day_start_s: float) -> Habits:
     times_s = weeks.glucose_mgdl.times_s
     mgdl = whole_mgdl(weeks.glucose_mgdl.values)
     origins = _origins(times_s)
-    if len(origins) < _FEWEST_READINGS:
+    if len(origins) < _MIN_READINGS:
         return Habits()
     origins_s, newest = times_s[origins], mgdl[origins]
     weights = 0.5 ** ((day_start_s - origins_s) / (_HALF_LIFE_DAYS * DAY_S))
@@ -89,9 +89,9 @@ def _on_the_grid(weights: Floats, mean_mgdl: float) -> tuple[Floats, Floats]:
 
 def _origins(times_s: Floats) -> np.typing.NDArray[np.intp]:
     """One reading a slot, where the half hour before and the hour after have no long gap."""
-    if len(times_s) < _FEWEST_READINGS:
+    if len(times_s) < _MIN_READINGS:
         return np.empty(0, np.intp)
-    cuts = np.flatnonzero(np.diff(times_s) > _LONGEST_BRIDGE_S)
+    cuts = np.flatnonzero(np.diff(times_s) > _MAX_BRIDGE_S)
     stretch = np.searchsorted(cuts, np.arange(len(times_s)))
     since_s = times_s - times_s[np.r_[0, cuts + 1]][stretch]
     until_s = times_s[np.r_[cuts, -1]][stretch] - times_s

@@ -28,7 +28,7 @@ from tests.support.traces import START_S
 
 MIN = 60
 LOWS = ("low", "urgent_low")
-LONGEST_SNOOZE_MIN = {"urgent_low": 45, "low": 60, "no_data": 24 * 60}
+MAX_SNOOZE_MIN = {"urgent_low": 45, "low": 60, "no_data": 24 * 60}
 faults = Counter()
 
 
@@ -246,7 +246,7 @@ class House(RuleBasedStateMachine):
         faults["snoozes"] += 1
         self.core.snooze(kind, minutes, self.now_s)
         if kind == "no_data" or not self.family.is_over:
-            until_s = self.true_s + MIN * min(minutes, LONGEST_SNOOZE_MIN[kind])
+            until_s = self.true_s + MIN * min(minutes, MAX_SNOOZE_MIN[kind])
             self.family.snoozed_until_s[kind] = until_s
         self.send(self.core.tick(self.now_s))
 

@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from edge.core._alerts.episode import TRANSITIONS, Event
+from edge.core._alerts.board import TRANSITIONS, Event
 from tests.support.traces import Bedside, of_type
 
 MANUAL = Path(__file__).parents[3] / "docs" / "users" / "alerts.md"

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.core._ring_buffer import RingBuffer
+from edge.core._history import RingBuffer
 
 
 @given(st.integers(1, 12), st.lists(st.integers(0, 60), unique=True, max_size=60))

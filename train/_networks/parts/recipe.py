@@ -28,8 +28,8 @@ class Recipe:
     batch_size: int = 512
     learning_rate: float = 3e-3
     weight_decay: float = 0.0
-    most_windows: int = 1_000_000
-    most_windows_an_epoch: int | None = None
+    max_windows: int = 1_000_000
+    max_windows_an_epoch: int | None = None
 
 
 def every_five_minutes(steps: int) -> tuple[int, ...]:

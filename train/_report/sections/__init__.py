@@ -1,1 +1,1 @@
-"""The parts of the page, one a file."""
+"""The parts of the page."""

@@ -1,13 +1,25 @@
 """The plain answer: lows warned of, how early, and at how many false warnings."""
 
-from ..findings import Findings
-from ..markup import Html, joined, note, paragraph, row, section, table, tag
-from ..warning_scores import WarningScore
-from ..wording import UNKNOWN, amount, counted, measured, percent
+from ..findings import Findings, WarningScore
+from ..markup import (
+    UNKNOWN,
+    Html,
+    amount,
+    counted,
+    joined,
+    measured,
+    note,
+    paragraph,
+    percent,
+    row,
+    section,
+    table,
+    tag,
+)
 
-_FEWEST_LOWS_TO_TELL = 20
-_FEWEST_DAYS_TO_TELL = 7
-_FEWEST_DAYS_FOR_A_RATE = 0.9
+_MIN_LOWS_TO_TELL = 20
+_MIN_DAYS_TO_TELL = 7
+_MIN_DAYS_FOR_A_RATE = 0.9
 
 
 def answer(findings: Findings) -> Html:
@@ -46,12 +58,12 @@ def _caution(findings: Findings) -> str:
     lows, doubts = len(findings.lows.scored_onsets()), []
     if not lows:
         doubts.append("Without lows, this cannot show how well Glucast would warn you of one.")
-    elif lows < _FEWEST_LOWS_TO_TELL:
+    elif lows < _MIN_LOWS_TO_TELL:
         doubts.append(
-            f"That is too few lows to tell much: with under {_FEWEST_LOWS_TO_TELL}, chance alone "
+            f"That is too few lows to tell much: with under {_MIN_LOWS_TO_TELL}, chance alone "
             "can put one row of the table ahead of another."
         )
-    if findings.timeline.days < _FEWEST_DAYS_TO_TELL:
+    if findings.timeline.days < _MIN_DAYS_TO_TELL:
         doubts.append("With under a week of readings, the count of false warnings is rough.")
     return tag("p", " ".join(doubts), class_="caution") if doubts else ""
 
@@ -105,7 +117,7 @@ def _has_simple_forecast(findings: Findings) -> bool:
 
 def _has_rate(findings: Findings) -> bool:
     """A few hours say nothing about a whole day."""
-    return findings.timeline.days >= _FEWEST_DAYS_FOR_A_RATE
+    return findings.timeline.days >= _MIN_DAYS_FOR_A_RATE
 
 
 def _false_rate(per_day: float) -> str:

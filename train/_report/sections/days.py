@@ -8,14 +8,13 @@ from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
 from ..chart import Axis, Chart, area_sample, legend, line_sample, mark, spans_of
 from ..findings import Findings
-from ..markup import Html, note, paragraph, section, tag
+from ..markup import Html, counted, date_span, long_date, note, paragraph, section, tag
 from ..period import Day
-from ..wording import counted, date_span, long_date
 
-MOST_DAYS_DRAWN = 92
+MAX_DAYS_DRAWN = 92
 _DAYS_A_GROUP = 8
 _AHEAD_MIN = 30
-_LONGEST_LINE_S = 20 * 60
+_MAX_LINE_S = 20 * 60
 _GLUCOSE_AXIS = Axis(LOW_MGDL - 3, HIGH_MGDL + 20, logarithmic=True)
 _MARKS = {
     "high_soon": ("up", "hollow high", "Warning of a high"),
@@ -28,7 +27,7 @@ _MARKS = {
 
 def days(findings: Findings) -> Html:
     covered, painter = findings.period.days, _DayPainter(findings)
-    drawn = covered[::-1][:MOST_DAYS_DRAWN]
+    drawn = covered[::-1][:MAX_DAYS_DRAWN]
     latest, *earlier = (drawn[i : i + _DAYS_A_GROUP] for i in range(0, len(drawn), _DAYS_A_GROUP))
     left_out = (
         f"Only the latest {len(drawn)} days are drawn, to keep the page small. The "
@@ -62,7 +61,7 @@ def _legend() -> Html:
 
 class _DayPainter:
     def __init__(self, findings: Findings) -> None:
-        timeline, lows, outcome = findings.timeline, findings.lows, findings.rehearsal.outcome
+        timeline, lows, outcome = findings.timeline, findings.lows, findings.replay.outcome
         score = findings.by_setting[findings.chosen_setting]
         self._settings = findings.settings
         self._readings = Series(timeline.times_s, timeline.mgdl[timeline.slots])
@@ -78,7 +77,7 @@ class _DayPainter:
         self._false_s = findings.times_s(score.false_warnings)
         # Repeats of a warning are scored, so they are drawn too.
         warned_s = findings.times_s(outcome.warnings["low"])
-        self._alerts_s = findings.rehearsal.raised_s | {"low_soon": warned_s}
+        self._alerts_s = findings.replay.raised_s | {"low_soon": warned_s}
 
     def figures(self, group: list[Day]) -> Html:
         figures = (tag("figure", self._caption(day), self._chart(day)) for day in group)
@@ -136,5 +135,5 @@ def _within(times_s: Floats, day: Day) -> Floats:
 
 def _broken_at_gaps(series: Series, day: Day) -> tuple[Floats, Floats]:
     part = series.between(day.start_s, day.end_s)
-    gaps = np.flatnonzero(np.diff(part.times_s) > _LONGEST_LINE_S) + 1
+    gaps = np.flatnonzero(np.diff(part.times_s) > _MAX_LINE_S) + 1
     return np.insert(part.times_s, gaps, np.nan), np.insert(part.values, gaps, np.nan)

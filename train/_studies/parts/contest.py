@@ -11,13 +11,12 @@ from edge.core.offline import to_sensor_range
 
 from ..._evaluation.baselines import TREES, fit_trees
 from ..._fitting.descent import changes_by, descend
-from ..._fitting.scaling import fit_scaling
-from ..._fitting.training import scaled
+from ..._fitting.training import fit_scaling, scaled
+from ..._jobs import Job
 from ..._networks.parts.losses import CHANGE_SCALE_MGDL, Loss
 from ..._networks.parts.recipe import Recipe, every_five_minutes
-from ...metrics._simple_baselines import fit_autoregression
+from ...metrics._baselines import fit_autoregression
 from .folds import Fold
-from .jobs import Job
 from .lab import Lab
 
 HISTORY = FeatureSet(("glucose",), every_five_minutes(48))

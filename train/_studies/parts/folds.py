@@ -16,7 +16,7 @@ from ...windows._windows import TARGET_STEPS
 
 ByPerson = Mapping[str, Windows]
 
-_MOST_VALIDATION_WINDOWS = 4000
+_MAX_VALIDATION_WINDOWS = 4000
 _TARGETS_REACH_S = (TARGET_STEPS + 1) * STEP_S
 
 
@@ -59,18 +59,18 @@ def cut_in_time(windows: Windows, share: float) -> tuple[Windows, Windows]:
     return windows[windows.times_s < cut_s - _TARGETS_REACH_S], windows[windows.times_s >= cut_s]
 
 
-def fold_of(teachers: Sequence[Windows], tests: ByPerson, most_windows: int = 10**7) -> Fold:
-    """The last fifth of each teacher's time is for early stopping."""
-    earlier, later = zip(*(cut_in_time(windows, 0.8) for windows in teachers), strict=True)
+def fold_of(training_people: Sequence[Windows], tests: ByPerson, max_windows: int = 10**7) -> Fold:
+    """The last fifth of each training person's time is for early stopping."""
+    earlier, later = zip(*(cut_in_time(windows, 0.8) for windows in training_people), strict=True)
     random = np.random.default_rng(0)
     return Fold(
-        Windows.join(earlier).sample(most_windows, random),
-        Windows.join(later).sample(_MOST_VALIDATION_WINDOWS, random),
+        Windows.join(earlier).sample(max_windows, random),
+        Windows.join(later).sample(_MAX_VALIDATION_WINDOWS, random),
         tests,
     )
 
 
-def by_people(windows: ByPerson, count: int, most_windows: int = 10**7) -> list[Fold]:
+def by_people(windows: ByPerson, count: int, max_windows: int = 10**7) -> list[Fold]:
     """Everyone is tested once."""
     keys = np.random.default_rng(0).permutation(sorted(windows)).tolist()
     groups = [keys[start::count] for start in range(min(count, len(keys)))]
@@ -78,7 +78,7 @@ def by_people(windows: ByPerson, count: int, most_windows: int = 10**7) -> list[
         fold_of(
             [windows[key] for key in keys if key not in group],
             {key: windows[key] for key in group},
-            most_windows,
+            max_windows,
         )
         for group in groups
     ]

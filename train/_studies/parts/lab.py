@@ -9,9 +9,9 @@ from typing import Any, Literal, TypeVar
 
 from firmware_bridge import GlucastError
 
+from ..._jobs import Jobs
 from ...datasets import Person
 from ...datasets._catalog import load_data_set
-from .jobs import Jobs
 
 Form = Literal["quick", "standard", "full"]
 Cell = str | float

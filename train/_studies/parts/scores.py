@@ -17,7 +17,7 @@ Score = Callable[[Floats, Floats], float]
 Rows = Mapping[str, NDArray[np.bool_]]
 """Which of each person's forecasts to score."""
 
-_FEWEST_PAIRS = 10
+_MIN_PAIRS = 10
 _ABOVE_TARGET_MGDL = TARGET_HIGH_MGDL + 0.05
 
 RANGES_MGDL = {
@@ -44,12 +44,12 @@ def clarke_cde(truth: Floats, guess: Floats) -> float:
     return float(100 * np.mean(clarke_zones(truth, guess) >= 2))
 
 
-def within(score: Score, least_mgdl: float, under_mgdl: float) -> Score:
+def within(score: Score, min_mgdl: float, under_mgdl: float) -> Score:
     """The score of the pairs whose truth lies in a range."""
 
     def limited(truth: Floats, guess: Floats) -> float:
-        inside = (truth >= least_mgdl) & (truth < under_mgdl)
-        return score(truth[inside], guess[inside]) if inside.sum() >= _FEWEST_PAIRS else np.nan
+        inside = (truth >= min_mgdl) & (truth < under_mgdl)
+        return score(truth[inside], guess[inside]) if inside.sum() >= _MIN_PAIRS else np.nan
 
     return limited
 
@@ -77,7 +77,7 @@ def by_person(
 ) -> Floats:
     """In the order of the people's keys; NaN for someone with too few pairs."""
     each = (pairs(made, key, minutes, rows[key] if rows else None) for key in sorted(made.mgdl))
-    return np.array([score(*pair) if len(pair[0]) >= _FEWEST_PAIRS else np.nan for pair in each])
+    return np.array([score(*pair) if len(pair[0]) >= _MIN_PAIRS else np.nan for pair in each])
 
 
 def mean(made: Forecasts, score: Score, minutes: int | range) -> float:

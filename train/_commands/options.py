@@ -1,9 +1,9 @@
-"""Arguments that choose whose data a subcommand works on."""
+"""Options that several commands share: which people to read, and where jobs run."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from edge._cli.options import say
+from edge._cli.options import at_least, say
 from edge._cli.recording_options import add_reading_arguments, read_options
 from firmware_bridge import GlucastError
 
@@ -35,3 +35,12 @@ def chosen(people: list[Person], which: str | None) -> list[Person]:
     if found := [person for person in people if which in ("all", role_of(person))]:
         return found
     raise GlucastError(f"DATA holds no {which} people. Try --people all.")
+
+
+def add_job_arguments(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("jobs")
+    group.add_argument("--jobs", metavar="N", type=at_least(1), help="at once; default one a core")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run them on this Dask cluster")
+    group.add_argument(
+        "--cache", metavar="DIR", type=Path, default=Path("runs/cache"), help="for finished jobs"
+    )

@@ -1,8 +1,9 @@
-"""One virtual person of the UVA/Padova 2008 model, under basal-bolus therapy."""
+"""Three age cohorts of simglucose's virtual people (UVA/Padova 2008), on basal-bolus therapy."""
 
 import warnings
 import zlib
 from contextlib import redirect_stderr
+from dataclasses import replace
 from io import StringIO
 from types import SimpleNamespace
 
@@ -12,12 +13,31 @@ from edge._terms.units import TARGET_LOW_MGDL
 from edge.core import Past, Series, parse_time
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
+from ._jobs import Job, Jobs
+from .datasets import Person
+
+COHORTS = ("child", "adolescent", "adult")
+
 _START_S = parse_time("2026-01-05T00:00:00Z")
 _MEALS_G_BY_HOUR = {7: 70, 13: 100, 17: 30, 20: 80}  # Alzahrani's
 _CORRECT_OVER_MGDL, _TARGET_MGDL = 150, 140
 _BOLUS_ERROR = 0.05
-_TRIAL_DAYS, _MOST_TRIALS, _STEP_DOWN = 2, 10, 0.85
-_MOST_TIME_LOW = 0.04  # the international consensus target
+_TRIAL_DAYS, _MAX_TRIALS, _STEP_DOWN = 2, 10, 0.85
+_MAX_TIME_LOW = 0.04  # the international consensus target
+
+
+def simulated_cohorts(jobs: Jobs, people_each: int = 10, days: int = 7) -> dict[str, list[Person]]:
+    names = [f"{cohort}#{number:03}" for cohort in COHORTS for number in range(1, people_each + 1)]
+    pasts = jobs.run("simulating", [Job(simulate_person, (name, days)) for name in names])
+    people = [Person("simglucose", name, past) for name, past in zip(names, pasts, strict=True)]
+    return {cohort: [p for p in people if p.name.startswith(f"{cohort}#")] for cohort in COHORTS}
+
+
+def every(minutes: int, person: Person) -> Person:
+    """As a slower sensor would have seen a simulated person."""
+    return replace(
+        person, past=replace(person.past, glucose_mgdl=person.past.glucose_mgdl[::minutes])
+    )
 
 
 def simulate_person(name: str, days: int) -> Past:
@@ -26,9 +46,9 @@ def simulate_person(name: str, days: int) -> Past:
     With these meals, simglucose's own ratios leave its children low a third of the time. So
     each person's boluses are stepped down until a short trial has few lows.
     """
-    for step in range(_MOST_TRIALS):
+    for step in range(_MAX_TRIALS):
         trial = _simulate(name, min(days, _TRIAL_DAYS), _STEP_DOWN**step)
-        if np.mean(trial.glucose_mgdl.values < TARGET_LOW_MGDL) <= _MOST_TIME_LOW:
+        if np.mean(trial.glucose_mgdl.values < TARGET_LOW_MGDL) <= _MAX_TIME_LOW:
             break
     return trial if days <= _TRIAL_DAYS else _simulate(name, days, _STEP_DOWN**step)
 

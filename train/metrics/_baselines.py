@@ -1,18 +1,27 @@
-"""Baselines that need no library. Each maps four hours of history to the next twelve steps."""
+"""Baselines that need no library, and their warnings at a given number of false ones a day.
+
+Each maps four hours of history to the next twelve steps. Its alarm is given every advantage.
+"""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from edge.core import HORIZON_STEPS, Floats
+from edge.core import HORIZON_STEPS, STEP_MIN, Floats
 
-from ._timeline import Timeline
+from ._events import Events, event_scores, is_beyond, plain_alarm
+from ._timeline import Side, Timeline
 
 Baseline = Callable[[Floats], Floats]
 
 SIMPLE = ("last-value", "straight-line", "nightscout-ar2", "ar")
 
 _STEPS = np.arange(1, HORIZON_STEPS + 1)
+
+_JUDGED_AHEAD_MIN = (10, 20, 30)
+# Where the baseline's alarm is set, relative to the limit: from far too late to far too early.
+_OFFSETS_MGDL = {"low": np.arange(-90, 50, 2), "high": np.arange(210, -90, -3)}
+_BEST_OF_EACH = ("warned", "warned_15_min_ahead", "notice_min")
 
 
 def simple_curves(name: str, people: Sequence[Timeline]) -> list[Floats]:
@@ -82,3 +91,41 @@ def between_quarters(history: Floats, quarters: Floats) -> Floats:
     shares = np.array([np.interp(_STEPS, np.arange(0, 13, 3), row) for row in np.eye(5)])
     curves: Floats = np.c_[history[:, -1], quarters] @ shares
     return curves
+
+
+def sweep(
+    people: Sequence[Events], curves: Sequence[Floats], side: Side, limit_mgdl: float
+) -> Floats:
+    """Tallies by (person, horizon, setting) for an alarm on one value of the curve.
+
+    It is silent while glucose is already beyond the limit, and where the curve is NaN.
+    """
+    levels_mgdl, tallies = limit_mgdl + _OFFSETS_MGDL[side], []
+    steps = [minutes // STEP_MIN - 1 for minutes in _JUDGED_AHEAD_MIN]
+    for events, curve in zip(people, curves, strict=True):
+        origins = events.timeline.origins
+        inside = ~is_beyond(events.timeline.mgdl[origins], side, limit_mgdl)
+        origins = origins[inside]
+        for ahead in curve[inside][:, steps].T:
+            alarms = (plain_alarm(origins[is_beyond(ahead, side, at)], side) for at in levels_mgdl)
+            tallies.append([events.tally_with_notice(sounded) for sounded in alarms])
+    return np.reshape(tallies, (len(people), len(steps), len(levels_mgdl), -1))
+
+
+def best_at_false_rate(swept: Floats, false_per_day: float) -> dict[str, float]:
+    """From tallies by (alarm, setting): the best that any of the alarms does, figure by figure.
+
+    The mean lead and the false rate are those of the alarm that warns of the most events.
+    """
+    scores = event_scores(np.array([_at_false_rate(each, false_per_day) for each in swept]))
+    most_warned = np.lexsort((scores["notice_min"], scores["warned"]))[-1]
+    return {
+        name: float(values.max() if name in _BEST_OF_EACH else values[most_warned])
+        for name, values in scores.items()
+    }
+
+
+def _at_false_rate(swept: Floats, false_per_day: float) -> Floats:
+    """One tally from tallies by setting, between the two settings that straddle the rate."""
+    rates = np.maximum.accumulate(event_scores(swept)["false_per_day"])
+    return np.array([np.interp(false_per_day, rates, column) for column in swept.T])

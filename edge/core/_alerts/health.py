@@ -1,4 +1,4 @@
-"""Alerts that say the watch itself is failing: `no_data`, `sensor` and `degraded`."""
+"""Alerts that say Glucast or the sensor is failing: `no_data`, `sensor` and `degraded`."""
 
 import math
 from collections.abc import Mapping
@@ -7,17 +7,16 @@ from edge._terms.kinds import MEASURED_LOWS
 from edge._terms.times import duration
 
 from .._clock import Clock
-from .._devices import Devices, LastWord
+from .._intake import Devices, LatestReading
 from .._messages import Message
 from .._settings import Settings
-from .board import AlertBoard
-from .episode import Condition, Delivery, Episode
+from .board import AlertBoard, Condition, Delivery, Episode
 
 # After a long time switched off, the source gets this long to deliver before `no_data` sounds.
 _START_UP_GRACE_S = 120
 _NO_DATA_REPEAT_MIN = 30
 _NO_DATA_AFTER_LOW_REPEAT_MIN = 10
-_SLOWEST_NO_DATA_REPEAT_MIN = 240
+_MAX_NO_DATA_REPEAT_MIN = 240
 _PROBLEM_REPEAT_MIN = 12 * 60
 _STUCK_REPEAT_MIN = 2 * 60
 _STUCK_WARNING_AFTER_S = 29 * 60
@@ -53,7 +52,7 @@ class NoDataAlert:
             if self._until_raised_s() == 0:
                 self._hold()
                 if self._danger():  # a snooze in advance was not meant for this
-                    self._board.sound_afresh("no_data")
+                    self._board.rearm("no_data")
             return
         self._board.set_repeat("no_data", self._repeat_min())
         if self._board.wait_s(["no_data"]) == 0:  # else its text would change `state` each minute
@@ -70,22 +69,24 @@ class NoDataAlert:
 
     def _until_lost_s(self) -> float:
         """Readings that come late are not fresh, but they are not lost either."""
-        latest = self._devices.latest()
-        return self._clock.left_of(self._limit_s, latest.arrived if latest else self.silent_since)
+        last_arrived = self._devices.last_arrived()
+        return self._clock.left_of(
+            self._limit_s, last_arrived.arrived if last_arrived else self.silent_since
+        )
 
     def _hold(self) -> None:
-        latest, danger = self._devices.latest(), self._danger()
-        text = self._headline(latest)
-        if last := self._devices.lowest() if danger else latest:
+        last_arrived, danger = self._devices.last_arrived(), self._danger()
+        text = self._headline(last_arrived)
+        if last := self._devices.lowest() if danger else last_arrived:
             text += f" The last was {self._settings.unit.reading(last.reading.mgdl)}"
             text += f", with {danger}." if danger else "."
         self._board.hold("no_data", text, self._repeat_min(), severity="alarm" if danger else None)
 
-    def _headline(self, latest: LastWord | None) -> str:
+    def _headline(self, last_arrived: LatestReading | None) -> str:
         since = self._clock.since
-        if latest and not latest.arrived.before_restart and self._until_lost_s() > 0:
+        if last_arrived and not last_arrived.arrived.before_restart and self._until_lost_s() > 0:
             return (
-                f"The newest glucose reading is {duration(since(latest.measured))} old. Readings "
+                f"The newest glucose reading is {duration(since(last_arrived.measured))} old. Readings "
                 "come late, or the phone's clock is wrong."
             )
         if since(self.silent_since) == math.inf:
@@ -105,7 +106,7 @@ class NoDataAlert:
         first_min = _NO_DATA_AFTER_LOW_REPEAT_MIN if self._danger() else _NO_DATA_REPEAT_MIN
         no_data = self._board.get("no_data")
         doublings = min(max(no_data.soundings - 1, 0), 8) if no_data else 0
-        return float(min(first_min * 2**doublings, _SLOWEST_NO_DATA_REPEAT_MIN))
+        return float(min(first_min * 2**doublings, _MAX_NO_DATA_REPEAT_MIN))
 
 
 def set_problem(board: AlertBoard, kind: str, cause: str, text: str | None) -> list[Message]:
@@ -135,12 +136,12 @@ def set_stuck(
         return board.clear("sensor", "The sensor's readings are changing again.", cause=_STUCK)
     stuck, severity = board.get("sensor", _STUCK), "notice"
     if stuck is None:
-        board.snoozes.pop("sensor", None)  # that was for something less bad
+        board.end_snoozes("sensor")  # that was for something less bad
     elif stuck.severity == "warning":
         severity = "warning"
     elif stuck.sent and clock.since(stuck.sent) >= _STUCK_WARNING_AFTER_S:
         severity, stuck.delivery = "warning", Delivery.DUE
-        board.snoozes.pop("sensor", None)
+        board.end_snoozes("sensor")
     text = (
         f"The sensor has read exactly {settings.unit.amount(mgdl)} for an hour and a half or more. "
         "It may be stuck: do not trust it until you have checked."
