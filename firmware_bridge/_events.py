@@ -14,6 +14,9 @@ LAST_ERROR_CODE = 12
 """Apps upload an error as a glucose value up to this. Anything above it is a real reading."""
 
 
+_MAX_MGDL = 1000
+
+
 @dataclass(frozen=True, slots=True)
 class Reading:
     """One glucose value. A sensor's error code never becomes a Reading.
@@ -79,3 +82,12 @@ class Source(Protocol):
 
     async def run(self, emit: Emit) -> None:
         """Call `emit` on the event loop until cancelled, retrying every failure."""
+
+
+def sensor_mgdl(value: object) -> float | None:
+    """LOW or HIGH beyond a sensor's range, and None for an error code or what is no number."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    if not LAST_ERROR_CODE + 1 <= value <= _MAX_MGDL:
+        return None
+    return HIGH_MGDL if value > 400 else max(float(value), LOW_MGDL)

@@ -100,10 +100,10 @@ class Deadline:
 class _Incoming(io.RawIOBase):
     """Counts beneath the HTTP parser, so that the limits hold for headers and framing too."""
 
-    def __init__(self, connection: socket.socket, deadline: Deadline, most_bytes: int) -> None:
+    def __init__(self, connection: socket.socket, deadline: Deadline, max_bytes: int) -> None:
         self._connection = connection
         self._deadline = deadline
-        self._left_bytes = most_bytes
+        self._left_bytes = max_bytes
 
     def makefile(self, _mode: str) -> io.BufferedReader:
         return io.BufferedReader(self)
@@ -121,7 +121,7 @@ class _Incoming(io.RawIOBase):
         raise TooLargeError
 
 
-def exchange(request: Request, deadline: Deadline, most_bytes: int) -> Reply:
+def exchange(request: Request, deadline: Deadline, max_bytes: int) -> Reply:
     """Blocks. Raises OSError, HTTPException, ValueError or TooLargeError."""
     origin = request.origin
     with ExitStack() as opened:
@@ -134,10 +134,10 @@ def exchange(request: Request, deadline: Deadline, most_bytes: int) -> Reply:
             secured = tls.wrap_socket(connection, server_hostname=origin.host)
             connection = opened.enter_context(secured)
         connection.sendall(request.encode())
-        incoming = cast(socket.socket, _Incoming(connection, deadline, most_bytes))
+        incoming = cast(socket.socket, _Incoming(connection, deadline, max_bytes))
         response = opened.enter_context(HTTPResponse(incoming))
         response.begin()
-        return Reply(response.status, response.headers, _read_body(response, most_bytes))
+        return Reply(response.status, response.headers, _read_body(response, max_bytes))
 
 
 async def in_thread(work: Callable[[Deadline], _Result], timeout_s: float) -> _Result:
@@ -161,12 +161,12 @@ async def in_thread(work: Callable[[Deadline], _Result], timeout_s: float) -> _R
         deadline.at_s = 0
 
 
-def _read_body(response: HTTPResponse, most_bytes: int) -> bytes:
+def _read_body(response: HTTPResponse, max_bytes: int) -> bytes:
     if response.status >= 300:  # the status says enough, if the rest does not come
         with suppress(OSError, HTTPException):
             return response.read(_REFUSAL_BYTES) if response.status >= 400 else b""
         return b""
-    if (response.length or 0) > most_bytes:
+    if (response.length or 0) > max_bytes:
         raise TooLargeError
     return b"".join(iter(lambda: response.read(2**16), b""))
 

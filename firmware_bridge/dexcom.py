@@ -9,14 +9,12 @@ from os import PathLike
 from typing import Any
 
 from ._errors import GlucastError
-from ._events import Reading
+from ._events import Reading, sensor_mgdl
 from ._polling.account import FIRST_WAIT_S, Account, LoginRefusedError, Session
-from ._polling.clock import LATEST_TIME_S
+from ._polling.clock import MAX_TIME_S
 from ._polling.cloud import Cloud
-from ._polling.failures import PollError
 from ._polling.follower import AccountFollower, Fetched, SessionExpiredError
-from ._polling.glucose import sensor_mgdl
-from ._polling.loop import PolledSource
+from ._polling.loop import PolledSource, PollError
 
 __all__ = ["DexcomShare"]
 
@@ -31,7 +29,7 @@ _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _NO_UUID = "00000000-0000-0000-0000-000000000000"
 _LAPSED = ("SessionIdNotFound", "SessionNotValid")
 _WRONG = ("AccountPasswordInvalid", "SSO_AuthenticatePassword", "SSO_AuthenticateAccount")
-_MOST_MINUTES, _MOST_RECORDS = 1440, 288
+_MAX_MINUTES, _MAX_RECORDS = 1440, 288
 _OVERLAP_MIN = 180  # a sensor that was out of range fills in this much
 _OVERDUE_MIN = 7
 
@@ -43,7 +41,7 @@ class DexcomShare(PolledSource):
     other arguments are as for `nightscout.Poller`.
     """
 
-    _SHORTEST_GAP_S = 8.0
+    _MIN_GAP_S = 8.0
 
     def __init__(
         self,
@@ -129,8 +127,8 @@ class _Client(AccountFollower):
         behind_min = (present_s - known_s[-1]) / 60 if known_s else math.inf
         # Once a reading is overdue, the whole day: the phone's clock may have been set back.
         is_overdue = behind_min > _OVERDUE_MIN
-        minutes = _MOST_MINUTES if is_overdue else math.ceil(max(behind_min, 0) + _OVERLAP_MIN)
-        query = f"sessionId={session_id}&minutes={minutes}&maxCount={_MOST_RECORDS}"
+        minutes = _MAX_MINUTES if is_overdue else math.ceil(max(behind_min, 0) + _OVERLAP_MIN)
+        query = f"sessionId={session_id}&minutes={minutes}&maxCount={_MAX_RECORDS}"
         target = f"{_SERVICES}/Publisher/ReadPublisherLatestGlucoseValues?{query}"
         answer = await self._cloud.ask(target, {})
         if _code_of(answer.content) in _LAPSED or (answer.status == 200 and answer.is_empty):
@@ -162,6 +160,6 @@ def _reading(record: object) -> Reading | None:
         return None
     date = re.search(r"Date\((\d{1,15})", str(record.get("WT")), re.ASCII)
     mgdl = sensor_mgdl(record.get("Value"))
-    if date is None or mgdl is None or not 0 < int(date[1]) <= 1000 * LATEST_TIME_S:
+    if date is None or mgdl is None or not 0 < int(date[1]) <= 1000 * MAX_TIME_S:
         return None
     return Reading(int(date[1]) / 1000, mgdl)

@@ -15,13 +15,11 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from ._errors import GlucastError
-from ._events import HIGH_MGDL, LOW_MGDL, Reading
+from ._events import HIGH_MGDL, LOW_MGDL, Reading, sensor_mgdl
 from ._polling.account import FIRST_WAIT_S, Account, LoginRefusedError, Session
 from ._polling.cloud import Answer, Cloud
-from ._polling.failures import PollError
 from ._polling.follower import AccountFollower, Fetched, SessionExpiredError
-from ._polling.glucose import sensor_mgdl
-from ._polling.loop import PolledSource
+from ._polling.loop import PolledSource, PollError
 
 __all__ = ["LibreLinkUp", "Patients", "SeveralPatientsError"]
 
@@ -41,7 +39,7 @@ _STEPS = {
     "pp": "a new privacy policy",
     "verifyEmail": "a confirmed email",
 }
-_MOST_HOPS = 2
+_MAX_HOPS = 2
 _GAP_S = 7 * 60
 _GRAPH_REACH_S, _GRAPH_EVERY_S, _GRAPH_LAG_S = 12 * 3600, 4 * 60, 30 * 60
 _FIRST_GRAPH_RETRY_S, _MAX_GRAPH_RETRY_S = 30, 15 * 60
@@ -78,7 +76,7 @@ class LibreLinkUp(PolledSource):
     password, across restarts. The other arguments are as for `nightscout.Poller`.
     """
 
-    _SHORTEST_GAP_S = 10.0
+    _MIN_GAP_S = 10.0
 
     def __init__(
         self,
@@ -151,7 +149,7 @@ class _Client(AccountFollower):
 
     async def _log_in(self) -> Session:
         region = self._login.region
-        for _ in range(1 + _MOST_HOPS):
+        for _ in range(1 + _MAX_HOPS):
             self._cloud.move_to(_HOSTS[region])
             answer = await self._cloud.ask(
                 "/llu/auth/login", self._login.body, self._headers(), is_refusal=_is_lockout

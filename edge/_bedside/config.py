@@ -21,11 +21,11 @@ from .._mqtt.broker import Broker, broker_from
 from .._mqtt.topics import DEFAULT_NAME, Topics
 from .._storage.folder import default_state_dir
 from .._zones import system_zone, zone_named
+from .alerts import SEVERITIES, UNWATCHED
 from .channels.ntfy import NtfyTopic
 from .channels.pushover import PushoverAccount
 from .channels.web import Address
-from .standing import SEVERITIES, UNWATCHED
-from .steps import NIGHT, Hours, Step
+from .escalation import NIGHT, Hours, Step
 
 SPEAKER = "speaker"
 DEFAULT_PORT = 8570
@@ -39,8 +39,8 @@ _STEP_KEYS = ("via", "after_minutes", "kinds", "severity", "hours", "people")
 _CHANNEL_KEYS = {SPEAKER: (), "pushover": ("token", "user", "base_url"), "ntfy": ("url", "token")}
 _STEP_KINDS = [*(kind for kind in KINDS if kind not in ("high_soon", "degraded")), UNWATCHED]
 _PUSHOVER = "https://api.pushover.net"
-_MOST_PEOPLE, _MOST_STEPS = 8, 16
-_SHORTEST_SECRET = 12
+_MAX_PEOPLE, _MAX_STEPS = 8, 16
+_MIN_SECRET_LENGTH = 12
 _TIME_OF_DAY = r"\s*(\d\d?)(?:[:.]([0-5]\d))?\s*"
 _BEDTIMES = Hours(20 * 60, 60 + 1)  # when forecasts tell of the night, with an hour to spare
 
@@ -81,10 +81,10 @@ def load_bedside_config(path: Path | None, flags: Mapping[str, Any]) -> BedsideC
 def _read(values: Mapping[str, Any], table: Table) -> BedsideConfig:
     people = table.texts("people") or (values.get("name", DEFAULT_NAME),)
     people = tuple(dict.fromkeys(Topics(name).name for name in people))
-    if len(people) > _MOST_PEOPLE:
-        raise table.error("people", f"may name at most {_MOST_PEOPLE}")
-    if (secret := table.text("secret")) is not None and len(secret) < _SHORTEST_SECRET:
-        raise table.error("secret", f"must have at least {_SHORTEST_SECRET} characters")
+    if len(people) > _MAX_PEOPLE:
+        raise table.error("people", f"may name at most {_MAX_PEOPLE}")
+    if (secret := table.text("secret")) is not None and len(secret) < _MIN_SECRET_LENGTH:
+        raise table.error("secret", f"must have at least {_MIN_SECRET_LENGTH} characters")
     host, port = _listen(table)
     steps, destinations = _ladder(table, people)
     heartbeat = _url(table, "heartbeat_url", plain_at_home=True)
@@ -98,7 +98,7 @@ def _read(values: Mapping[str, Any], table: Table) -> BedsideConfig:
         secret=secret,
         host_names=table.texts("host_names") or (),
         player=table.texts("player") or BedsideConfig.player,
-        unwatched_s=60 * table.number("unwatched_minutes", 3, least=0.01, most=60),
+        unwatched_s=60 * table.number("unwatched_minutes", 3, minimum=0.01, maximum=60),
         heartbeat=heartbeat and _address(heartbeat, heartbeat.path, heartbeat.query),
         night=_hours(table, "night") or NIGHT,
         night_push_min=_bedtime_min(table, "night_push_at"),
@@ -122,7 +122,7 @@ def _ladder(
     table: Table, people: tuple[str, ...]
 ) -> tuple[tuple[Step, ...], dict[str, Destination]]:
     steps, names = [], dict[Destination, str]()
-    for number, fields in enumerate(table.tables("ladder", _MOST_STEPS), 1):
+    for number, fields in enumerate(table.tables("ladder", _MAX_STEPS), 1):
         where = f"step {number} of [[bedside.ladder]]"
         if not isinstance(via := fields.get("via"), str) or via not in _CHANNEL_KEYS:
             raise GlucastError(f"`via` in {where} must be one of: {', '.join(_CHANNEL_KEYS)}.")
@@ -134,7 +134,7 @@ def _ladder(
         steps.append(
             Step(
                 channel=channel,
-                after_s=60 * step.number("after_minutes", 0, least=0, most=120),
+                after_s=60 * step.number("after_minutes", 0, minimum=0, maximum=120),
                 kinds=step.choices("kinds", _STEP_KINDS),
                 severity=step.choice("severity", SEVERITIES[1:]),
                 hours=_hours(step, "hours"),
@@ -205,7 +205,7 @@ def _bedtime_min(table: Table, key: str) -> int | None:
         return None
     if found := re.fullmatch(_TIME_OF_DAY, text, re.ASCII):
         minute = 60 * int(found[1]) + int(found[2] or 0)
-        if minute <= 24 * 60 and _BEDTIMES.hold(minute):
+        if minute <= 24 * 60 and _BEDTIMES.contains(minute):
             return minute % (24 * 60)
     raise table.error(key, 'must be a time from 20:00 to 01:00, such as "21:30"')
 

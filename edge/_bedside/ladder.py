@@ -13,15 +13,14 @@ from typing import Any, NamedTuple
 from edge._terms.kinds import MEASURED_LOWS
 from edge._terms.times import parse_time
 
-from .climbs import Climbs
-from .standing import TEST, UNWATCHED, Alert, Json, Pulse, Standing
-from .steps import NIGHT, NIGHT_WAITS_MIN, Hours, Step
+from .alerts import TEST, UNWATCHED, Alert, CurrentAlerts, Json, Liveness
+from .escalation import NIGHT, NIGHT_WAITS_MIN, Escalations, Hours, Step
 
 _SNOOZE_MIN = {"urgent_low": 15, "low_soon": 45, "no_data": 60, "high": 120, TEST: 1}
 _ALARM_SNOOZE_MIN = 30
 _OTHER_SNOOZE_MIN = 4 * 60
-_LONGEST_LOCAL_SILENCE_S = 30 * 60
-_LONGEST_NO_DATA_SNOOZE_MIN = 8 * 60
+_MAX_LOCAL_SILENCE_S = 30 * 60
+_MAX_NO_DATA_SNOOZE_MIN = 8 * 60
 _TEST_RINGS_S = 60  # on its last step
 
 
@@ -52,7 +51,7 @@ class Orders:
 
 
 @dataclass
-class _Answer:
+class _Acknowledgement:
     """An acknowledgement that the daemon has not confirmed. It silences only this device."""
 
     given_s: float
@@ -73,12 +72,12 @@ class Ladder:
         night_waits_min: Mapping[str, float | None] = NIGHT_WAITS_MIN,
     ) -> None:
         self._steps = steps
-        self._standing = {name: Standing(name) for name in people}
-        self._pulses = {name: Pulse(now_s, unwatched_s) for name in people}
+        self._current = {name: CurrentAlerts(name) for name in people}
+        self._liveness = {name: Liveness(now_s, unwatched_s) for name in people}
         self._tests: dict[str, tuple[Alert, float]] = {}
-        self._climbs = Climbs(steps, night, night_waits_min)
-        self._answers: dict[str, _Answer] = {}
-        self._times_answered: Counter[str] = Counter()
+        self._escalations = Escalations(steps, night, night_waits_min)
+        self._acks: dict[str, _Acknowledgement] = {}
+        self._times_acknowledged: Counter[str] = Counter()
         self._commands: list[Command] = []
         self.broker_connected = False
 
@@ -89,119 +88,119 @@ class Ladder:
 
         Raises KeyError, TypeError or ValueError for a message that is not the daemon's.
         """
-        standing, retained = self._standing[person], retained_at_s is not None
+        current, retained = self._current[person], retained_at_s is not None
         if message["type"] == "state":
-            standing.take_state(message, now_s, retained=retained)
-            for alert in standing.alerts():
-                if alert.kind in standing.snoozed_until_s:
-                    self._answers.pop(alert.id, None)
+            current.take_state(message, now_s, retained=retained)
+            for alert in current.alerts():
+                if alert.kind in current.snoozed_until_s:
+                    self._acks.pop(alert.id, None)
                 elif retained_at_s is not None:
                     with suppress(ValueError):
                         stood_s = max(retained_at_s - parse_time(alert.since), 0)
-                        self._climbs.take_up(alert, now_s - stood_s)
+                        self._escalations.resume(alert, now_s - stood_s)
         elif message["type"] == "alert" and not retained:
-            if test := standing.take_alert(message):
+            if test := current.take_alert(message):
                 last_step_s = max(step.after_s for step in self._steps if step.is_for(person))
                 self._tests[person] = test, now_s + last_step_s + _TEST_RINGS_S
         elif message["type"] == "response" and message["command"] == "snooze":
             self._tests.pop(person, None)
         # A backlog comes before the daemon's `state`, which a queued answer must wait for.
         if not (retained or message.get("late") or message.get("backfill")):
-            self._pulses[person].heard(now_s)
+            self._liveness[person].heard(now_s)
 
     def daemon_offline(self, person: str, now_s: float) -> None:
-        self._pulses[person].lost(now_s)
-        self._queue_answers(person)
+        self._liveness[person].lost(now_s)
+        self._queue_acks(person)
 
     def daemon_may_be_back(self, person: str) -> None:
         """`online` proves nothing, since a broker may restore it from disk. So we ask."""
-        self._pulses[person].ask_now()
-        self._queue_answers(person)
+        self._liveness[person].ask_now()
+        self._queue_acks(person)
 
     def set_broker(self, connected: bool, now_s: float) -> None:
         self.broker_connected = connected
-        for person, pulse in self._pulses.items():
+        for person, liveness in self._liveness.items():
             self.daemon_offline(person, now_s)
-            pulse.ask_now()
+            liveness.ask_now()
 
     def acknowledge(self, alert_id: str, now_s: float) -> bool:
         """False if no such alert stands: an old notification must not snooze a new low."""
-        for person in self._standing:
+        for person in self._current:
             for alert in self._alerts_of(person, now_s):
                 if alert.id == alert_id:
-                    answer = _Answer(now_s, self._snooze_min(alert))
-                    answer.is_queued, self._answers[alert_id] = not self.broker_connected, answer
-                    self._times_answered[alert_id] += self._climbs.is_climbing(alert)
+                    ack = _Acknowledgement(now_s, self._snooze_min(alert))
+                    ack.is_queued, self._acks[alert_id] = not self.broker_connected, ack
+                    self._times_acknowledged[alert_id] += self._escalations.is_escalating(alert)
                     return True
         return False
 
     def end_snoozes(self, person: str, now_s: float) -> None:
         for alert in self._alerts_of(person, now_s):
-            self._answers.pop(alert.id, None)
-        self._standing[person].snoozed_until_s.clear()
+            self._acks.pop(alert.id, None)
+        self._current[person].snoozed_until_s.clear()
         if self.broker_connected:
             self._commands.append(Command(person, "snooze", {"minutes": 0}))
 
     def orders(self, now_s: float, minute: int, failing: Collection[str] = ()) -> Orders:
         """`minute` is of the local day. A channel that is `failing` is tried, but not relied on."""
         orders, self._commands = Orders(commands=self._commands), []
-        for person in self._standing:
-            self._watch(person, now_s, orders)
+        for person in self._current:
+            self._check_liveness(person, now_s, orders)
             for alert in self._alerts_of(person, now_s):
-                orders.statuses.append(self._judge(alert, now_s, minute, failing, orders))
-        standing_ids = {status.alert.id for status in orders.statuses}
-        self._climbs.keep_only(standing_ids, now_s)
-        self._answers = {key: each for key, each in self._answers.items() if key in standing_ids}
-        for key in self._times_answered.keys() - standing_ids:
-            del self._times_answered[key]
+                orders.statuses.append(self._status_of(alert, now_s, minute, failing, orders))
+        current_ids = {status.alert.id for status in orders.statuses}
+        self._escalations.keep_only(current_ids, now_s)
+        self._acks = {key: each for key, each in self._acks.items() if key in current_ids}
+        for key in self._times_acknowledged.keys() - current_ids:
+            del self._times_acknowledged[key]
         for alerts in orders.rings.values():
-            alerts.sort(key=lambda alert: alert.gravity, reverse=True)
+            alerts.sort(key=lambda alert: alert.rank, reverse=True)
         return orders
 
-    def _queue_answers(self, person: str) -> None:
+    def _queue_acks(self, person: str) -> None:
         """The daemon may not have been there to take them."""
-        for alert in self._standing[person].alerts():
-            if answer := self._answers.get(alert.id):
-                answer.is_sent, answer.is_queued = False, True
+        for alert in self._current[person].alerts():
+            if ack := self._acks.get(alert.id):
+                ack.is_sent, ack.is_queued = False, True
 
-    def _watch(self, person: str, now_s: float, orders: Orders) -> None:
-        pulse = self._pulses[person]
-        if self.broker_connected and pulse.ask_at_s <= now_s:
-            pulse.asked(now_s)
+    def _check_liveness(self, person: str, now_s: float, orders: Orders) -> None:
+        liveness = self._liveness[person]
+        if self.broker_connected and liveness.ask_at_s <= now_s:
+            liveness.asked(now_s)
             orders.commands.append(Command(person, "history", {}))
-        if pulse.is_online(now_s):
+        if liveness.is_online(now_s):
             orders.online.add(person)
         test_ends_s = self._tests[person][1] if person in self._tests else math.inf
-        _look_again(orders, now_s, pulse.ask_at_s, pulse.unwatched_at_s, test_ends_s)
+        _wake_by(orders, now_s, liveness.ask_at_s, liveness.unwatched_at_s, test_ends_s)
 
     def _alerts_of(self, person: str, now_s: float) -> list[Alert]:
         """Worst first."""
-        alerts, pulse = self._standing[person].alerts(), self._pulses[person]
-        if now_s >= pulse.unwatched_at_s:
+        alerts, liveness = self._current[person].alerts(), self._liveness[person]
+        if now_s >= liveness.unwatched_at_s:
             # Nothing will say that these are over. A low may well not be, so it rings on.
             lows = [a for a in alerts if a.kind in MEASURED_LOWS or a.carries]
             alerts = [replace(low, text=f"Last known: {low.text}") for low in lows]
             gone = "Glucast does not answer" if self.broker_connected else "The broker is gone"
             text = f"{gone}, so no alert can come. Check the Pi, and check glucose yourself."
-            alerts.append(Alert(person, UNWATCHED, "", str(pulse.unwatched_at_s), "alarm", text))
+            alerts.append(Alert(person, UNWATCHED, "", str(liveness.unwatched_at_s), "alarm", text))
         if person in self._tests and now_s < self._tests[person][1]:
             alerts.append(self._tests[person][0])
-        return sorted(alerts, key=lambda alert: alert.gravity, reverse=True)
+        return sorted(alerts, key=lambda alert: alert.rank, reverse=True)
 
-    def _judge(
+    def _status_of(
         self, alert: Alert, now_s: float, minute: int, failing: Collection[str], orders: Orders
     ) -> Status:
         silent_until_s = self._silent_until_s(alert, now_s, orders)
         quiet = Status(alert, False, False, None, self._snooze_min(alert))
         if silent_until_s > now_s:
-            self._climbs.answered(alert)
-            _look_again(orders, now_s, silent_until_s)
+            self._escalations.answered(alert)
+            _wake_by(orders, now_s, silent_until_s)
             return quiet._replace(snoozed_for_s=silent_until_s - now_s)
         if alert.condition != "active":
-            self._climbs.pause(alert, now_s)
+            self._escalations.pause(alert, now_s)
             return quiet
-        progress = self._climbs.advance(alert, now_s, minute, failing)
-        _look_again(orders, now_s, progress.next_step_s)
+        progress = self._escalations.advance(alert, now_s, minute, failing)
+        _wake_by(orders, now_s, progress.next_step_s)
         for channel in dict.fromkeys(step.channel for step in progress.steps):
             orders.rings.setdefault(channel, []).append(alert)
         is_alarm = progress.is_served and alert.severity in ("alarm", "urgent")
@@ -209,17 +208,17 @@ class Ladder:
 
     def _silent_until_s(self, alert: Alert, now_s: float, orders: Orders) -> float:
         """Also passes an acknowledgement on to the daemon, as soon as that is safe."""
-        snoozes = self._standing[alert.person].snoozed_until_s
-        if (answer := self._answers.get(alert.id)) is None:
+        snoozes = self._current[alert.person].snoozed_until_s
+        if (ack := self._acks.get(alert.id)) is None:
             return snoozes.get(alert.kind, -math.inf)
-        length_s = 60 * answer.minutes
-        until_s = answer.given_s + min(length_s, _LONGEST_LOCAL_SILENCE_S)
-        is_current = not answer.is_queued or self._pulses[alert.person].is_online(now_s)
+        length_s = 60 * ack.minutes
+        until_s = ack.given_s + min(length_s, _MAX_LOCAL_SILENCE_S)
+        is_current = not ack.is_queued or self._liveness[alert.person].is_online(now_s)
         may_send = self.broker_connected and is_current and alert.kind != UNWATCHED
-        if may_send and not answer.is_sent and now_s < until_s:
-            answer.is_sent = True
+        if may_send and not ack.is_sent and now_s < until_s:
+            ack.is_sent = True
             kind = "degraded" if alert.kind == TEST else alert.kind
-            minutes = math.ceil((answer.given_s + length_s - now_s) / 60 - 0.01)
+            minutes = math.ceil((ack.given_s + length_s - now_s) / 60 - 0.01)
             orders.commands.append(
                 Command(alert.person, "snooze", {"kind": kind, "minutes": minutes})
             )
@@ -232,8 +231,8 @@ class Ladder:
             minutes = _ALARM_SNOOZE_MIN
         if alert.kind != "no_data":
             return minutes
-        return min(minutes << min(self._times_answered[alert.id], 8), _LONGEST_NO_DATA_SNOOZE_MIN)
+        return min(minutes << min(self._times_acknowledged[alert.id], 8), _MAX_NO_DATA_SNOOZE_MIN)
 
 
-def _look_again(orders: Orders, now_s: float, *moments_s: float) -> None:
+def _wake_by(orders: Orders, now_s: float, *moments_s: float) -> None:
     orders.again_at_s = min([orders.again_at_s, *(each for each in moments_s if each > now_s)])

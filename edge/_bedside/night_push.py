@@ -10,10 +10,9 @@ from pathlib import Path
 
 from edge._terms.times import FRESH_S
 
-from .channels.base import Channel, ChannelError
-from .channels.push import PushChannel
+from .channels.base import Channel, ChannelError, PushChannel
 from .config import BedsideConfig
-from .steps import Hours
+from .escalation import Hours
 from .view import Household
 
 _log = logging.getLogger(__name__)
@@ -46,13 +45,13 @@ class NightPush:
         if (at_min := self._config.night_push_min) is None:
             return
         for person, phones in self._phones.items():
-            self._told_night[person] = await asyncio.to_thread(self._recall, person)
+            self._told_night[person] = await asyncio.to_thread(self._load, person)
             if not phones:
                 _log.warning("`night_push_at` needs a Pushover or ntfy step for %s.", person)
         hours = Hours(at_min, at_min + _MAX_LATE_MIN)
         async for _ in self._household.changes():
             now = self._local_now()
-            if hours.hold(60 * now.hour + now.minute):
+            if hours.contains(60 * now.hour + now.minute):
                 night = (now - timedelta(hours=12)).date().isoformat()
                 try:
                     for person in self._phones:
@@ -66,7 +65,7 @@ class NightPush:
         if self._told_night[person] == night or not phones or not self._words(person):
             return
         self._told_night[person] = night
-        await asyncio.to_thread(self._remember, person, night)
+        await asyncio.to_thread(self._save, person, night)
         for phone in phones:
             try:
                 if text := self._words(person):
@@ -84,20 +83,20 @@ class NightPush:
         is_ringing = any(alert["wakes"] for each in view["people"] for alert in each["alerts"])
         return None if is_ringing else forecast["night_ahead"]
 
-    def _memory(self, person: str) -> Path | None:
+    def _file(self, person: str) -> Path | None:
         name = f"bedside-night-{hashlib.sha256(person.encode()).hexdigest()[:12]}.txt"
         return self._config.state_dir / name if self._config.state_dir else None
 
-    def _recall(self, person: str) -> str:
+    def _load(self, person: str) -> str:
         with suppress(OSError, ValueError):
-            if memory := self._memory(person):
-                return memory.read_text(encoding="ascii")
+            if file := self._file(person):
+                return file.read_text(encoding="ascii")
         return ""
 
-    def _remember(self, person: str, night: str) -> None:
+    def _save(self, person: str, night: str) -> None:
         try:
-            if memory := self._memory(person):
-                memory.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                memory.write_text(night, encoding="ascii")
+            if file := self._file(person):
+                file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+                file.write_text(night, encoding="ascii")
         except OSError as error:
             _log.warning("A restart may repeat the push about the night: %s", error)

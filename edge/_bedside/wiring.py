@@ -26,7 +26,7 @@ def page_address(config: BedsideConfig) -> PageAddress:
     return PageAddress(config.host, config.port, secret, config.host_names)
 
 
-def channels_of(
+def open_channels(
     config: BedsideConfig, owner: Owner, tone_folder: Path, button: Button | None = None
 ) -> dict[str, Channel]:
     channels: dict[str, Channel] = {}

@@ -26,7 +26,7 @@ _GIVE_UP_S = 60
 _LOOPBACK = "127.0.0.1"
 
 
-class _Bells:
+class _RingTimes:
     """Notes when the player starts, which writes to a pipe, and when a push request arrives."""
 
     def __init__(self, pipe: Path) -> None:
@@ -58,11 +58,11 @@ class _Bells:
 
 
 async def bedside_costs(model: Model, folder: Path, days: int) -> Figures:
-    stand_ins, bells = StandIns(Series()), _Bells(folder / "played")
+    stand_ins, rings = StandIns(Series()), _RingTimes(folder / "played")
     async with AsyncExitStack() as stack:
-        stack.callback(bells.close)
+        stack.callback(rings.close)
         ports = []
-        for serve in (stand_ins.broker, bells.pushover):
+        for serve in (stand_ins.broker, rings.pushover):
             server = await asyncio.start_server(serve, _LOOPBACK, 0)
             stack.callback(server.close)
             ports.append(server.sockets[0].getsockname()[1])
@@ -76,7 +76,7 @@ async def bedside_costs(model: Model, folder: Path, days: int) -> Figures:
             pages = [asyncio.create_task(_keep_page_open(page_port)) for _ in range(_PAGES)]
             for page in pages:
                 stack.callback(page.cancel)
-            figures = await _ring_for(days, model, stand_ins, bells, process.pid)
+            figures = await _ring_for(days, model, stand_ins, rings, process.pid)
         except TimeoutError:
             raise GlucastError("The bedside did not ring.") from None
         if any(page.done() for page in pages):
@@ -84,20 +84,22 @@ async def bedside_costs(model: Model, folder: Path, days: int) -> Figures:
         return figures
 
 
-async def _ring_for(days: int, model: Model, broker: StandIns, bells: _Bells, pid: int) -> Figures:
+async def _ring_for(
+    days: int, model: Model, broker: StandIns, rings: _RingTimes, pid: int
+) -> Figures:
     waits_s, memory_mb = [], []
     for message in _messages(days, model):
         sent_s = time.perf_counter()
         await broker.publish(f"glucast/home/{message['type']}", message)
         async with asyncio.timeout(_GIVE_UP_S):
             if message["type"] == "alert" and message["state"] == "raised":
-                moments_s = await bells.played_s.get(), await bells.pushed_s.get()
+                moments_s = await rings.played_s.get(), await rings.pushed_s.get()
                 waits_s.append([moment_s - sent_s for moment_s in moments_s])
             elif message["type"] == "alert" and message["state"] == "cleared":
-                await bells.cancelled.get()
+                await rings.cancelled.get()
                 memory_mb.append(resident_mb(pid))
-                while not bells.played_s.empty():  # the tone may have come round again
-                    bells.played_s.get_nowait()
+                while not rings.played_s.empty():  # the tone may have come round again
+                    rings.played_s.get_nowait()
     (speaker_ms, push_ms), (speaker_p99_ms, push_p99_ms) = 1000 * np.percentile(
         waits_s, (50, 99), 0
     )

@@ -1,4 +1,4 @@
-"""Measurements inside this process."""
+"""Measurements inside this process, on invented glucose."""
 
 import asyncio
 import statistics
@@ -11,20 +11,31 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.core import DAY_S, STEP_S, Core, Message, Model, Past, Settings
+from edge.core import DAY_S, STEP_S, Core, Message, Model, Past, Series, Settings
 from edge.core._history import HISTORY_DAYS
 from edge.replay import replay
 from firmware_bridge import GlucastError, Reading
 
-from .._daemon.clock import Clock, ClockWatch
-from .._daemon.keeper import Keeper
+from .._daemon.clock import Clock, ClockMonitor
+from .._daemon.state_saver import StateSaver
 from .._mqtt.outbox import Outbox
 from .._storage.store import Store
-from .trace import waves
+
+_START_OF_2026_S = 1_767_225_600
 
 Figures = dict[str, float]
 
 _A_DAY = DAY_S // STEP_S
+
+
+def waves(days: float, end_s: float = _START_OF_2026_S) -> Past:
+    """Swings that reach a low and a high now and then, so that alerts are part of the cost."""
+    ages_s = np.arange(round(days * DAY_S / STEP_S) - 1, -1, -1.0) * STEP_S
+    swings = (
+        0.33 * np.sin(ages_s / 4600) + 0.25 * np.sin(ages_s / 11_300) + 0.1 * np.sin(ages_s / 1700)
+    )
+    noise = np.random.default_rng(0).normal(0, 2, len(ages_s))
+    return Past(Series(end_s - ages_s, np.rint(135 * np.exp(swings) + noise)))
 
 
 def median_us(call: Callable[[], object], times: int) -> float:
@@ -47,7 +58,7 @@ def settled_core(model: Model, spare_days: int) -> tuple[Core, deque[Reading]]:
     return core, readings
 
 
-def step_times(model: Model, rounds: int, rivals: Mapping[str, Callable[[], object]]) -> Figures:
+def step_times(model: Model, rounds: int, others: Mapping[str, Callable[[], object]]) -> Figures:
     """The calls take turns, since a machine's speed drifts. The figure is the median round's."""
     core, readings = settled_core(model, spare_days=rounds)
     inputs = np.zeros((1, len(model.spec.scaling.gain)), np.float32)
@@ -56,7 +67,7 @@ def step_times(model: Model, rounds: int, rivals: Mapping[str, Callable[[], obje
         reading = readings.popleft()
         core.receive((reading,), reading.time_s)
 
-    calls = {"interpreter_us": lambda: model.run(inputs), "step_us": step, **rivals}
+    calls = {"interpreter_us": lambda: model.run(inputs), "step_us": step, **others}
     medians = [{key: median_us(call, _A_DAY) for key, call in calls.items()} for _ in range(rounds)]
     return {key: statistics.median(each[key] for each in medians) for key in calls}
 
@@ -74,7 +85,7 @@ def replay_times(model: Model, days: float) -> Figures:
 
 @dataclass
 class _Owner:
-    """In place of the daemon, for its keeper."""
+    """In place of the daemon, for its saver."""
 
     time_s: float
 
@@ -93,17 +104,17 @@ async def cost_of_a_day(model: Model, database: Path) -> Figures:
     """CPU time and bytes written for a day's readings, through the core and the database."""
     (core, readings), store = settled_core(model, spare_days=2), Store(database)
     owner = _Owner(readings[0].time_s)
-    keeper = Keeper(store, core, Outbox(), ClockWatch(Clock()), owner)
-    keeper.restore()
-    saving, marks = asyncio.create_task(keeper.run()), []
+    saver = StateSaver(store, core, Outbox(), ClockMonitor(Clock()), owner)
+    saver.restore()
+    saving, marks = asyncio.create_task(saver.run()), []
     for _ in range(2):  # the first day warms up
         for reading in [readings.popleft() for _ in range(_A_DAY)]:
             owner.time_s = reading.time_s
             messages = core.receive((reading,), reading.time_s)
-            keeper.note_messages(messages)
-            keeper.set_document("cursor", {"at": reading.time_s})
-            await keeper.idle.wait()
-            keeper.note_delivered(messages)
+            saver.note_messages(messages)
+            saver.set_document("cursor", {"at": reading.time_s})
+            await saver.idle.wait()
+            saver.note_delivered(messages)
         marks.append(np.array([time.process_time(), proc_number("self/io", "wchar")]))
     saving.cancel()
     await asyncio.wait([saving])

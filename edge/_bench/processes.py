@@ -14,12 +14,10 @@ from edge.core import DAY_S, STEP_S, Core, Model, Past, Settings
 from edge.core._history import HISTORY_DAYS
 from firmware_bridge import GlucastError, Reading
 
-from .._storage.database import Changes, rows_of
 from .._storage.folder import database_path
-from .._storage.store import Store
-from .core import Figures, proc_number
+from .._storage.store import Changes, Store, rows_of
+from .core import Figures, proc_number, waves
 from .stand_ins import StandIns
-from .trace import waves
 
 _BARE = """
 import numpy, bleak, paho.mqtt.client

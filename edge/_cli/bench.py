@@ -71,15 +71,15 @@ def run(arguments: Namespace) -> None:
         figures |= asyncio.run(bedside_costs(model, Path(name), 1 if arguments.quick else 30))
     say("timing the core")
     figures |= replay_times(model, days)
-    rivals = {}
+    others = {}
     try:
         for entry in entry_points(group="glucast.benchmarks"):
             desktop = entry.load()
             figures |= desktop.window_times(model, days)
-            rivals["keras_us"] = desktop.keras_call()
+            others["keras_us"] = desktop.keras_call()
     except ImportError:
         say("With the `train` extra, Keras would be measured too.")
-    figures |= step_times(model, rounds, rivals)
+    figures |= step_times(model, rounds, others)
     figures |= {key: figures[a] / figures[b] for key, (a, b) in _RATIOS.items() if a in figures}
     known = {key: round(value, 3) for key, value in figures.items() if math.isfinite(value)}
     if arguments.json:

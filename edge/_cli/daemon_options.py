@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from .._daemon.config import Config, load_config
+from .._config.daemon import Config, load_config
 from .broker_options import add_broker_arguments, flags_from
 from .options import add_model_argument
 

@@ -11,8 +11,7 @@ from edge.bundle import load_bundle
 from edge.core import Message, Past, Unit, parse_time
 from firmware_bridge import Reading
 
-from .._demo.evening import simulated_evening
-from .._demo.player import Player
+from .._demo.player import Player, simulated_evening
 from .._watch.screens import View
 from .options import add_model_argument
 from .recording_options import (
@@ -23,7 +22,7 @@ from .recording_options import (
 )
 
 _PLAYING_TIME_S = 45
-_LONGEST_PAUSE_S = 1.0
+_MAX_PAUSE_S = 1.0
 _PAUSE_AT_AN_ALERT_S = 2.5
 
 
@@ -53,7 +52,7 @@ def run(arguments: Namespace) -> None:
         return
     what = "A recording" if arguments.trace else "A simulated evening"
     footer = f"{what}, sped up. Glucast is not a medical device."
-    view = View(player.picture, player.clock, zone, footer)
+    view = View(player.dashboard, player.clock, zone, footer)
     with view.showing() as show:
 
         def note_and_show(message: Message | None) -> None:
@@ -76,7 +75,7 @@ class _Pace:
     """Lingers at each new alert, and remembers when each kind was first raised."""
 
     def __init__(self, pause_s: float) -> None:
-        self._pause_s = min(pause_s, _LONGEST_PAUSE_S)
+        self._pause_s = min(pause_s, _MAX_PAUSE_S)
         self._first_raised_s: dict[str, float] = {}
         self._linger = False
 

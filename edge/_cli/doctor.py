@@ -3,10 +3,9 @@
 import asyncio
 from argparse import ArgumentParser, Namespace
 
-from .._bedside.checkup import check_bedside
 from .._bedside.config import BedsideConfig, load_bedside_config
-from .._daemon.checkup import Finding, check_up
-from .._daemon.config import Config
+from .._config.daemon import Config
+from .._doctor import Finding, check_bedside, check_daemon
 from .broker_options import flags_from
 from .daemon_options import add_daemon_arguments, config_from
 
@@ -31,7 +30,7 @@ async def _report(config: Config, bedside: BedsideConfig | None, send_test_alert
     if bedside:
         findings = await check_bedside(bedside, config.topics.name if send_test_alert else None)
     status = 0
-    async for finding in check_up(config, send_test_alert):
+    async for finding in check_daemon(config, send_test_alert):
         status |= _show(finding)
     return max([status, *map(_show, findings)])
 

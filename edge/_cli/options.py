@@ -17,17 +17,17 @@ def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def at_least(least: _Number) -> Callable[[str], _Number]:
-    """An argument type: a number of the same type as `least`."""
+def at_least(minimum: _Number) -> Callable[[str], _Number]:
+    """An argument type: a number of the same type as `minimum`."""
 
     def parse(text: str) -> _Number:
         try:
-            number = type(least)(text)
-            if least <= number < math.inf:
+            number = type(minimum)(text)
+            if minimum <= number < math.inf:
                 return number
         except ValueError:
             pass
-        raise ArgumentTypeError(f"{text!r} should be a number, {least:g} or more")
+        raise ArgumentTypeError(f"{text!r} should be a number, {minimum:g} or more")
 
     return parse
 

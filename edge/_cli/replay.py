@@ -40,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     name, base = "default", None
     if arguments.config:
-        from .._daemon.config import load_config
+        from .._config.daemon import load_config
 
         config = load_config(arguments.config, {})
         name, base = config.model, config.settings

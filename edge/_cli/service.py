@@ -9,8 +9,8 @@ from pathlib import Path
 
 from firmware_bridge import GlucastError
 
+from .._config import systemd
 from .._config.file import read_config_file
-from .._daemon import systemd
 
 _INSTALL_ELSEWHERE = "Install Glucast in /opt/glucast, as docs/users/raspberry-pi.md does."
 _MOVE_FILE = f"Put it in {systemd.CONFIG.parent}, owned by the user {systemd.USER}."

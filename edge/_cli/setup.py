@@ -8,10 +8,9 @@ from pathlib import Path
 
 from firmware_bridge import GlucastError
 
-from .._daemon import systemd
+from .._config import systemd
 from .._setup import machine as machines
-from .._setup.dialogue import Dialogue, StoppedError
-from .._setup.secrets import NAMES, read_secrets, variable_of
+from .._setup.dialogue import SECRET_NAMES, Dialogue, StoppedError, read_secrets, variable_of
 from .._setup.wizard import Wizard
 from .options import say
 
@@ -74,7 +73,7 @@ def add_arguments(parser: ArgumentParser) -> None:
                 group.add_argument(f"--{flag}", metavar=placeholder, type=kind, help=words)
             else:
                 group.add_argument(f"--{flag}", action=BooleanOptionalAction, help=words)
-    names = ", ".join(map(variable_of, NAMES))
+    names = ", ".join(map(variable_of, SECRET_NAMES))
     parser.epilog = f"Secrets come from the --secrets file or the environment: {names}."
 
 

@@ -11,7 +11,7 @@ from edge._terms.profile import PROFILE_VARIABLES
 from firmware_bridge import GlucastError
 
 _FORMAT_VERSION = 1
-_LARGEST_BYTES = 64 * 1024
+_MAX_BYTES = 64 * 1024
 _KEYS: dict[str, type] = {
     "version": float,
     "name": str,
@@ -88,11 +88,9 @@ def section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
 
 def _text(path: Path) -> str:
     with path.open("rb") as file:
-        content = file.read(_LARGEST_BYTES + 1)
-    if len(content) > _LARGEST_BYTES:
-        raise GlucastError(
-            f"it is over {_LARGEST_BYTES // 1024} KB, too large for a configuration."
-        )
+        content = file.read(_MAX_BYTES + 1)
+    if len(content) > _MAX_BYTES:
+        raise GlucastError(f"it is over {_MAX_BYTES // 1024} KB, too large for a configuration.")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return content.decode("utf-16" if wide else "utf-8-sig").replace("\r\n", "\n")

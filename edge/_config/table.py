@@ -35,11 +35,11 @@ class Table:
             return tuple(values)
         raise self.error(key, 'must be a list of one or more texts, such as ["one", "two"]')
 
-    def number(self, key: str, default: float, *, least: float, most: float) -> float:
+    def number(self, key: str, default: float, *, minimum: float, maximum: float) -> float:
         value = self._fields.get(key, default)
-        if type(value) in (int, float) and least <= value <= most:
+        if type(value) in (int, float) and minimum <= value <= maximum:
             return float(value)
-        raise self.error(key, f"must be a number from {least:g} to {most:g}")
+        raise self.error(key, f"must be a number from {minimum:g} to {maximum:g}")
 
     def choice(self, key: str, known: Collection[str]) -> str | None:
         if (value := self.text(key)) is None or value in known:
@@ -53,15 +53,15 @@ class Table:
             return frozenset(values)
         raise self.error(key, f"may hold only: {', '.join(known)}")
 
-    def tables(self, key: str, most: int) -> list[Mapping[str, Any]]:
+    def tables(self, key: str, maximum: int) -> list[Mapping[str, Any]]:
         values = self._fields.get(key, [])
         if (
             isinstance(values, list)
-            and len(values) <= most
+            and len(values) <= maximum
             and all(isinstance(v, dict) for v in values)
         ):
             return values
-        raise self.error(key, f"must be up to {most} tables, each headed with double brackets")
+        raise self.error(key, f"must be up to {maximum} tables, each headed with double brackets")
 
 
 def _is_text(value: object) -> bool:

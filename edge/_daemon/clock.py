@@ -10,12 +10,12 @@ from typing import Any
 from edge._terms.times import duration
 from edge.core import format_time, parse_time
 
-_EARLIEST_REAL_S = parse_time("2025-01-01T00:00:00Z")
+_MIN_REAL_TIME_S = parse_time("2025-01-01T00:00:00Z")
 
-_SMALLEST_JUMP_S = 20
+_MIN_JUMP_S = 20
 _REPORTED_JUMP_S = 5 * 60
 _SETTLING_S = 15 * 60
-_DOUBT_LASTS_S = 60 * 60
+_WARNING_LASTS_S = 60 * 60
 
 
 def _uptime_s() -> float:
@@ -33,19 +33,19 @@ def _boot_id() -> str | None:
 class Clock:
     wall_s: Callable[[], float] = time.time
     steady_s: Callable[[], float] = _uptime_s
-    earliest_real_s: float = _EARLIEST_REAL_S
+    earliest_real_s: float = _MIN_REAL_TIME_S
     boot_id: str | None = field(default_factory=_boot_id)
     """Two runs that share it can compare their steady times."""
 
 
-class ClockWatch:
+class ClockMonitor:
     """Notices jumps by comparing the wall clock with one that nobody can set."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._started_s = clock.steady_s()
         self._offset_s = clock.wall_s() - self._started_s
-        self._doubt: tuple[str, float] | None = None
+        self._warning: tuple[str, float] | None = None
 
     def read(self) -> tuple[float, float]:
         """The time, and how far the clock has jumped since the last reading of it."""
@@ -54,7 +54,7 @@ class ClockWatch:
             if self._clock.steady_s() - steady_s < 1:  # else we were held up between the two
                 break
         jump_s, self._offset_s = wall_s - steady_s - self._offset_s, wall_s - steady_s
-        if abs(jump_s) < _SMALLEST_JUMP_S:
+        if abs(jump_s) < _MIN_JUMP_S:
             return wall_s, 0.0
         # Being set forward soon after starting, or out of 1970, is the clock being put right.
         starting = (
@@ -62,10 +62,10 @@ class ClockWatch:
             or wall_s - jump_s < self._clock.earliest_real_s
         )
         if starting and jump_s > 0:
-            self._doubt = None
+            self._warning = None
         elif abs(jump_s) >= _REPORTED_JUMP_S:
             way = "forward" if jump_s > 0 else "back"
-            self._suspect(f"The clock jumped {way} by {duration(abs(jump_s))}.")
+            self._warn(f"The clock jumped {way} by {duration(abs(jump_s))}.")
         return wall_s, jump_s
 
     def steady_s(self) -> float:
@@ -84,16 +84,16 @@ class ClockWatch:
 
     def compare_with_history(self, newest_s: float) -> None:
         if (behind_s := newest_s - self._clock.wall_s()) > 2 * _REPORTED_JUMP_S:
-            self._suspect(f"The clock is {duration(behind_s)} behind the last stored reading.")
+            self._warn(f"The clock is {duration(behind_s)} behind the last stored reading.")
 
     def problem(self, now_s: float) -> str | None:
         if now_s < self._clock.earliest_real_s:
             reason = f"The clock is not set: it says {format_time(now_s)[:4]}."
-        elif self._doubt and self._clock.steady_s() < self._doubt[1]:
-            reason = self._doubt[0]
+        elif self._warning and self._clock.steady_s() < self._warning[1]:
+            reason = self._warning[0]
         else:
             return None
         return f"{reason} Times may be wrong; measured alerts still work."
 
-    def _suspect(self, reason: str) -> None:
-        self._doubt = reason, self._clock.steady_s() + _DOUBT_LASTS_S
+    def _warn(self, reason: str) -> None:
+        self._warning = reason, self._clock.steady_s() + _WARNING_LASTS_S

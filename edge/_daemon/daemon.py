@@ -1,9 +1,11 @@
 """Joins a source, the core, the store and a broker."""
 
 import asyncio
+import ctypes
 import logging
 import math
 import random
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,27 +15,30 @@ from edge.bundle import BundleError
 from edge.core import DAY_S, Core, Message, Model, parse_time
 from firmware_bridge import Delivery, Source, SourceStatus
 
+from .._config import systemd
+from .._config.daemon import Config
 from .._mqtt.connection import Packet
 from .._mqtt.outbox import Outbox
 from .._mqtt.publisher import Publisher
 from .._storage.store import Store
-from . import systemd
-from .clock import Clock, ClockWatch
-from .config import Config
-from .handlers import Handlers
+from .clock import Clock, ClockMonitor
+from .commands import Handlers
 from .heartbeat import Heartbeat
-from .keeper import Keeper
-from .memory import release_freed_memory
+from .state_saver import StateSaver
 
 _log = logging.getLogger(__name__)
+
 
 _SOURCE_RESTART_S = 30
 _SUBSCRIBERS_RETURN_S = 45
 _BIRTH_DELAY_S = (1.0, 3.0)  # until Home Assistant has subscribed
-_WAKING = ("warning", "alarm", "urgent")
+_LOUD_SEVERITIES = ("warning", "alarm", "urgent")
 
 NewSource = Callable[[Callable[[], float], Mapping[str, Any] | None], Source]
 """Makes the source, given the clock and the stored cursor."""
+
+# Only glibc has it, and only glibc needs it.
+_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 class Daemon:
@@ -49,7 +54,7 @@ class Daemon:
     ) -> None:
         self._new_source = new_source
         self._home_assistant = config.home_assistant
-        self._clock = ClockWatch(clock or Clock())
+        self._clock = ClockMonitor(clock or Clock())
         now_s, _ = self._clock.read()
         working_model = model if isinstance(model, Model) else None
         self.core = Core(config.settings, working_model, now_s, confirms_delivery=True)
@@ -57,7 +62,7 @@ class Daemon:
         self.publisher = Publisher(
             config.broker, config.topics, self._outbox, self, config.home_assistant, config.database
         )
-        self.keeper = Keeper(store, self.core, self._outbox, self._clock, self)
+        self.saver = StateSaver(store, self.core, self._outbox, self._clock, self)
         self._handlers = Handlers(self)
         self._heartbeat = Heartbeat(config.topics, self._clock)
         self._changed = asyncio.Event()
@@ -65,7 +70,7 @@ class Daemon:
         self._timers: dict[Callable[[], None], asyncio.TimerHandle] = {}
         self.latest: dict[str, Message] = {}
         """The newest reading and forecast that were sent."""
-        self.keeper.restore()
+        self.saver.restore()
         if len(glucose := self.core.past.glucose_mgdl):
             self._clock.compare_with_history(float(glucose.times_s[-1]))
         broken = f"{model} No forecasts; measured alerts still work."
@@ -74,15 +79,15 @@ class Daemon:
     async def run(self) -> None:
         """Until cancelled."""
         async with asyncio.TaskGroup() as tasks:
-            for part in (self.keeper.run(), self.publisher.run(), self._follow_source()):
+            for part in (self.saver.run(), self.publisher.run(), self._follow_source()):
                 tasks.create_task(part)
             systemd.notify("READY=1")
-            longest_wait_s = systemd.longest_silence_s()
+            max_wait_s = systemd.watchdog_interval_s()
             while True:
                 self.tick()
                 systemd.notify("WATCHDOG=1")
                 self._changed.clear()
-                wait_s = min(self.core.next_tick_s() - self.now_s(), longest_wait_s)
+                wait_s = min(self.core.next_tick_s() - self.now_s(), max_wait_s)
                 wait_s = min(wait_s, self._heartbeat.wait_s())
                 with suppress(TimeoutError):
                     async with asyncio.timeout(wait_s):
@@ -107,7 +112,7 @@ class Daemon:
             self.report("corrupt_database", None)
         if not self._heartbeat.wait_s():
             self._beat()
-            self.keeper.retry()
+            self.saver.retry()
 
     def on_source_event(self, event: Delivery | SourceStatus) -> None:
         now_s = self.now_s()
@@ -117,18 +122,18 @@ class Daemon:
         else:
             if event.redated_by_s:
                 self.core.redate_history(event.redated_by_s)
-                self.keeper.note_redating()
+                self.saver.note_redating()
             self.send(self.core.receive(event.readings, now_s, event.treatments))
-            self.keeper.save_soon()
+            self.saver.save_soon()
             if event.cursor is not None:
-                self.keeper.set_document("cursor", event.cursor)
+                self.saver.set_document("cursor", event.cursor)
             self.report("source", None)
             release_freed_memory()
         self._changed.set()
 
     def on_connected(self) -> None:
         # Subscribers may come back to the broker later than we do.
-        if any(message.get("severity") in _WAKING for message in self._outbox):
+        if any(message.get("severity") in _LOUD_SEVERITIES for message in self._outbox):
             self._later(_SUBSCRIBERS_RETURN_S, self._repeat_alerts)
         self.send([self.core.state(self.now_s())])
         self._beat()
@@ -138,7 +143,7 @@ class Daemon:
             return  # a retained command would run again at every reconnection
         if self._home_assistant and packet.topic in self._home_assistant.birth_topics:
             if packet.payload == b"online":
-                self._later(random.uniform(*_BIRTH_DELAY_S), self._greet_home_assistant)
+                self._later(random.uniform(*_BIRTH_DELAY_S), self._resend_for_home_assistant)
         elif packet.topic == self._heartbeat.topic:
             if self._heartbeat.is_from_another(packet.payload):
                 self.on_name_clash()
@@ -155,7 +160,7 @@ class Daemon:
             self._changed.set()
 
     def on_delivered(self, taken: Sequence[Message], sent: Sequence[Message]) -> None:
-        self.keeper.note_delivered(taken)
+        self.saver.note_delivered(taken)
         if alerts := [message for message in sent if message["type"] == "alert"]:
             self.send(self.core.report_delivery(alerts, self.now_s()))
             self._changed.set()
@@ -166,7 +171,7 @@ class Daemon:
         self.send(self.core.report_problem(cause, text, self.now_s()))
 
     def send(self, messages: Sequence[Message]) -> None:
-        self.keeper.note_messages(messages)
+        self.saver.note_messages(messages)
         self._publish(messages)
 
     def _publish(self, messages: Iterable[Message]) -> None:
@@ -191,7 +196,7 @@ class Daemon:
         self.send(self.core.repeat_standing(self.now_s()))
         self._changed.set()
 
-    def _greet_home_assistant(self) -> None:
+    def _resend_for_home_assistant(self) -> None:
         self._repeat_alerts()
         now_s = self.now_s()
         self._publish([m for m in self.latest.values() if now_s - parse_time(m["time"]) <= FRESH_S])
@@ -200,7 +205,7 @@ class Daemon:
     async def _follow_source(self) -> None:
         while True:
             try:
-                source = self._new_source(self.now_s, self.keeper.document("cursor"))
+                source = self._new_source(self.now_s, self.saver.document("cursor"))
                 await source.run(self.on_source_event)
             except Exception as error:  # sources retry by themselves, so this is a bug
                 _log.exception("The source stopped")
@@ -208,3 +213,9 @@ class Daemon:
                     "source", f"The source stopped ({type(error).__name__}); restarting it."
                 )
             await asyncio.sleep(_SOURCE_RESTART_S)
+
+
+def release_freed_memory() -> None:
+    """The megabytes that learning needs for a moment would otherwise stay resident for good."""
+    if _trim:
+        _trim(0)

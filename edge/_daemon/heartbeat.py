@@ -9,7 +9,7 @@ from edge.core import Message
 from edge.core._messages import message
 
 from .._mqtt.topics import HEARTBEAT_S, Topics
-from .clock import ClockWatch
+from .clock import ClockMonitor
 
 _CLASH_LASTS_S = 4 * HEARTBEAT_S
 
@@ -17,7 +17,7 @@ _CLASH_LASTS_S = 4 * HEARTBEAT_S
 class Heartbeat:
     """Each run signs its beats, so a beat with another signature gives away a second daemon."""
 
-    def __init__(self, topics: Topics, clock: ClockWatch) -> None:
+    def __init__(self, topics: Topics, clock: ClockMonitor) -> None:
         self.topic = topics.of("heartbeat")
         self._name = topics.name
         self._clock = clock

@@ -7,33 +7,49 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from edge.core import DAY_S, Message, Model, Past, Settings
+import numpy as np
+
+from edge.core import DAY_S, STEP_S, Message, Model, Past, Series, Settings, parse_time
 from edge.replay import _arrivals
 from firmware_bridge import Delivery, Emit, GlucastError, Reading, SourceStatus, Treatment
 from firmware_bridge.ble import Collector
 from firmware_bridge.virtual import VirtualSensor
 
-from .._bedside.bedside import Bedside
+from .._bedside.bedside import Bedside, run_with_page
 from .._bedside.config import DEFAULT_PORT, BedsideConfig
+from .._bedside.escalation import Step
 from .._bedside.page.address import PageAddress
-from .._bedside.running import run_with_page
-from .._bedside.steps import Step
+from .._config.daemon import Config
 from .._daemon.clock import Clock
-from .._daemon.config import Config
 from .._daemon.daemon import Daemon
 from .._mqtt.broker import Broker
 from .._mqtt.topics import Topics
 from .._storage.store import Store
-from .._watch.picture import Picture
+from .._watch.dashboard import Dashboard
 from .._watch.screens import Show
 from .._watch.subscriber import Subscriber
 from .embedded_broker import embedded_broker, free_port
 
-_LONGEST_TRACE_DAYS = 45  # a record's offset is 16 bits of minutes
+_START_S = parse_time("2026-01-15T17:00:00Z")
+# Minutes after the start, and mg/dL.
+_OUTLINE = {
+    0: 124, 60: 118, 105: 122, 145: 178, 180: 192, 225: 170, 245: 134, 270: 80,
+    280: 75, 300: 68, 320: 58, 335: 60, 360: 92, 390: 118, 410: 122,
+}  # fmt: skip
+
+_MAX_TRACE_DAYS = 45  # a record's offset is 16 bits of minutes
 _STEP_TIMEOUT_S = 60
 
 Announce = Callable[[str], None]
 Pause = Callable[[Reading], Awaitable[None]]
+
+
+def simulated_evening() -> Series:
+    minutes = np.arange(0, max(_OUTLINE) + 1, STEP_S / 60)
+    outline = np.interp(minutes, list(_OUTLINE), list(_OUTLINE.values()))
+    rounded = np.convolve(np.pad(outline, 1, "edge"), np.ones(3) / 3, "valid")
+    wobble = np.sin(minutes / 3.1) + np.sin(minutes / 7.7)
+    return Series(_START_S + 60 * minutes, np.rint(rounded + 0.6 * wobble))
 
 
 @dataclass
@@ -71,14 +87,14 @@ class Player:
 
     def __init__(self, past: Past, model: Model, settings: Settings) -> None:
         times_s = past.glucose_mgdl.times_s
-        if times_s[-1] - times_s[0] > _LONGEST_TRACE_DAYS * DAY_S:
+        if times_s[-1] - times_s[0] > _MAX_TRACE_DAYS * DAY_S:
             raise GlucastError(
-                f"A Bluetooth sensor cannot run for over {_LONGEST_TRACE_DAYS} days. "
+                f"A Bluetooth sensor cannot run for over {_MAX_TRACE_DAYS} days. "
                 "Give a shorter trace, or use `glucast replay`."
             )
         self._past, self._model, self._settings = past, model, settings
         self.clock = VirtualClock(float(times_s[0]))
-        self.picture = Picture()
+        self.dashboard = Dashboard()
         self._heard_the_end = asyncio.Event()
 
     async def play(self, show: Show, pause: Pause, announce_page: Announce | None = None) -> None:
@@ -95,7 +111,7 @@ class Player:
             else:
                 show(message)
 
-        topics, run_time_h = Topics("demo"), 24 * (_LONGEST_TRACE_DAYS + 1)
+        topics, run_time_h = Topics("demo"), 24 * (_MAX_TRACE_DAYS + 1)
         async with (
             embedded_broker() as broker,
             VirtualSensor(now_s=self.clock, run_time_h=run_time_h) as sensor,
@@ -108,7 +124,7 @@ class Player:
                 Store(Path(state_dir, "demo.sqlite3")),
                 Clock(self.clock, self.clock, earliest_real_s=-math.inf),
             )
-            subscriber = Subscriber(broker, topics, self.picture, on_message)
+            subscriber = Subscriber(broker, topics, self.dashboard, on_message)
             tasks = [asyncio.create_task(subscriber.run())]
             try:
                 await _step(subscriber.subscribed, tasks)

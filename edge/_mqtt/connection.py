@@ -39,6 +39,22 @@ class Packet:
     retain: bool = False
 
 
+class _Client(Client):
+    """paho's thread can die without a callback. It runs `loop_forever`, so this notes its end."""
+
+    is_looping = False
+
+    def loop_start(self) -> MQTTErrorCode:
+        self.is_looping = True
+        return super().loop_start()
+
+    def loop_forever(self, *arguments: Any, **options: Any) -> MQTTErrorCode:
+        try:
+            return super().loop_forever(*arguments, **options)
+        finally:
+            self.is_looping = False
+
+
 class Connection:
     """Everything is sent with QoS 1. Callbacks run on the event loop.
 
@@ -53,7 +69,7 @@ class Connection:
         self._waiting: dict[int, asyncio.Future[str | None]] = {}
         self._lost: str | None = None
         self._ended = asyncio.Event()
-        client = self._client = Client(
+        client = self._client = _Client(
             CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False
         )
         client.suppress_exceptions = True
@@ -84,11 +100,11 @@ class Connection:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_THREAD_CHECK_S):
                     await self._ended.wait()
-            if self._client._thread is None:  # paho's thread can die without a callback
+            if not self._client.is_looping:
                 self._end("was lost")
         raise BrokerError(f"The broker at {self._broker} {self._lost}.")
 
-    async def _open(self, will: Packet | None) -> None:
+    async def open(self, will: Packet | None) -> None:
         broker, client = self._broker, self._client
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
@@ -110,14 +126,14 @@ class Connection:
         client.loop_start()
         await self._wait_for([accepted])
 
-    async def _close(self, *, cleanly: bool) -> None:
+    async def close(self, *, cleanly: bool) -> None:
         """Unless it is closed cleanly, the broker publishes the will."""
         client = self._client
         if not cleanly and isinstance(open_socket := client.socket(), socket.socket):
             with suppress(OSError):
                 socket.socket.shutdown(open_socket, socket.SHUT_RDWR)
         client.disconnect()
-        if client._thread:
+        if client.is_looping:
             with suppress(TimeoutError):
                 async with asyncio.timeout(1):
                     await self._ended.wait()
@@ -178,11 +194,11 @@ async def connect(
     connection = Connection(broker, on_packet, client_id)
     cleanly = False
     try:
-        await connection._open(will)
+        await connection.open(will)
         yield connection
         cleanly = True
     finally:
-        await connection._close(cleanly=cleanly)
+        await connection.close(cleanly=cleanly)
 
 
 def _send_at_once(_client: Client, _data: Any, opened: Any) -> None:

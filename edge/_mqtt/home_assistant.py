@@ -18,7 +18,7 @@ _Entity = dict[str, Any]
 _ONLINE_EXPIRES_S = 3 * HEARTBEAT_S + 5  # the third beat may be a little late
 # A warning eases until its risk is under this, and a low until glucose is this far over the limit.
 _MIN_RISK_IN_SIGHT, _NEAR_LOW_MGDL = 0.04, 10
-_STANDING = "value_json.alerts | map(attribute='kind') | list"
+_ALERT_KINDS = "value_json.alerts | map(attribute='kind') | list"
 _FRESH = "value_json.health.data == 'fresh'"
 _CURVE = "value_json.get('cautious_mgdl', value_json.lower_mgdl)"
 # A worse low masks a lesser one, but "Low: OK" or "Low soon: OK" beside it would be a lie.
@@ -185,7 +185,7 @@ class HomeAssistant:
 
 def _shown_by(kind: str) -> str:
     kinds = (kind, *_ALSO_SHOWN_BY.get(kind, ()))
-    return " or ".join(f"'{each}' in ({_STANDING})" for each in kinds)
+    return " or ".join(f"'{each}' in ({_ALERT_KINDS})" for each in kinds)
 
 
 def _night_ahead(name: str) -> str:

@@ -10,8 +10,8 @@ from edge._terms.times import FRESH_S, duration
 from edge.core import Message, format_time, parse_time
 
 LATE_S = 120
-_MOST_ALERTS = 2000
-_MOST_OTHERS = 25_000  # a one-minute sensor's whole two weeks
+_MAX_ALERTS = 2000
+_MAX_OTHERS = 25_000  # a one-minute sensor's whole two weeks
 _BATCH = 20
 _ONLY_NEWEST_COUNTS = ("forecast", "state", "heartbeat")
 _NEEDED_FIELDS: dict[str, dict[str, type | UnionType]] = {
@@ -44,23 +44,23 @@ class Outbox:
             self._newest_of[kind] = number
         if kind == "alert" and message["state"] == "cleared":
             self._ended_at[message["kind"], message["cause"]] = number
-        queue, most = (
-            (self._alerts, _MOST_ALERTS) if kind == "alert" else (self._others, _MOST_OTHERS)
+        queue, maximum = (
+            (self._alerts, _MAX_ALERTS) if kind == "alert" else (self._others, _MAX_OTHERS)
         )
         queue[number] = message
-        if len(queue) > most:
+        if len(queue) > maximum:
             del queue[next(iter(queue))]
         return number
 
     def restore(self, messages: Iterable[Message]) -> bool:
         """What an earlier run left. False if one was damaged; it does not block the rest."""
-        is_whole = True
+        all_valid = True
         for message in messages:
-            if _is_sound(message):
+            if _is_valid(message):
                 self._restored.add(self.add(message))
             else:
-                is_whole = False
-        return is_whole
+                all_valid = False
+        return all_valid
 
     def shift_time(self, by_s: float) -> None:
         """After a clock jump, this run's waiting alerts keep their true age, and their ids."""
@@ -102,7 +102,7 @@ class Outbox:
         return message
 
 
-def _is_sound(message: Message) -> bool:
+def _is_valid(message: Message) -> bool:
     with suppress(KeyError, TypeError, ValueError, OverflowError):
         parse_time(message["time"])
         fields = _NEEDED_FIELDS[message["type"]]

@@ -23,11 +23,11 @@ from .topics import OFFLINE, ONLINE, Topics
 _log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S = 0.25
-_LONGEST_RETRY_S = 10.0
-_FAREWELL_S = 2.0
-_MOST_DISCOVERY_FAILURES = 2
+_MAX_RETRY_S = 10.0
+_OFFLINE_TIMEOUT_S = 2.0
+_MAX_DISCOVERY_FAILURES = 2
 _SHORT_CONNECTION_S = 5.0
-_MOST_SHORT_CONNECTIONS = 8
+_MAX_SHORT_CONNECTIONS = 8
 _MACHINE_ID = Path("/etc/machine-id")
 
 
@@ -59,7 +59,7 @@ class Publisher:
         self._discovery_failures = 0
         self._client_id = _client_id(database)
         self._short_connections = 0
-        self._is_taken_for_offline = False
+        self._is_shown_offline = False
         self._work = asyncio.Event()
         self.connected = self._was_idle = False
         self.idle = asyncio.Event()
@@ -80,7 +80,7 @@ class Publisher:
                     self._availability(OFFLINE),
                     self._client_id,
                 ) as connection:
-                    await self._introduce(connection)
+                    await self._subscribe_and_announce(connection)
                     _log.info("Connected to the broker at %s", self._broker)
                     self.connected, connected_s = True, time.monotonic()
                     self._client.on_connected()
@@ -96,9 +96,9 @@ class Publisher:
             self.connected = self._was_idle = False
             self.idle.clear()
             await asyncio.sleep(retry_s)
-            retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+            retry_s = min(2 * retry_s, _MAX_RETRY_S)
 
-    async def _introduce(self, connection: Connection) -> None:
+    async def _subscribe_and_announce(self, connection: Connection) -> None:
         """Alerts matter more than commands or discovery, so neither may stand in their way."""
         topics = [self._topics.of(leaf) for leaf in ("command/+", "heartbeat", "availability")]
         if self._home_assistant:
@@ -107,7 +107,7 @@ class Publisher:
             await connection.subscribe(topics)
         except RefusedError:
             _log.warning("The broker refused a subscription to one of: %s", ", ".join(topics))
-        if self._discovery_failures >= _MOST_DISCOVERY_FAILURES:
+        if self._discovery_failures >= _MAX_DISCOVERY_FAILURES:
             # Some brokers hang up on a client that publishes where it may not.
             _log.warning("The broker does not take Home Assistant's discovery; check its ACL")
         elif self._home_assistant:
@@ -124,8 +124,8 @@ class Publisher:
                 self._work.clear()
                 while len(self._outbox):
                     await self._send_batch(connection)
-                if self._is_taken_for_offline:
-                    self._is_taken_for_offline = False
+                if self._is_shown_offline:
+                    self._is_shown_offline = False
                     await connection.publish([self._availability(ONLINE)])
                     self._client.on_connected()
                     continue
@@ -135,9 +135,9 @@ class Publisher:
             lost.result()
         except asyncio.CancelledError:
             with suppress(GlucastError, TimeoutError):
-                farewell = connection.publish([self._availability(OFFLINE)])
-                async with asyncio.timeout(_FAREWELL_S):
-                    await farewell
+                going_offline = connection.publish([self._availability(OFFLINE)])
+                async with asyncio.timeout(_OFFLINE_TIMEOUT_S):
+                    await going_offline
             raise
         finally:
             if not lost.cancel():
@@ -153,14 +153,14 @@ class Publisher:
         if packet.topic != self._topics.of("availability"):
             self._client.on_packet(packet)
         elif self.connected and not packet.retain and packet.payload == OFFLINE.encode():
-            self._is_taken_for_offline = True  # the will of another connection with our name
+            self._is_shown_offline = True  # the will of another connection with our name
             self.wake()
 
     def _note_connection(self, lasted_s: float) -> None:
         """A broker closes a connection when another comes with its id, as from a cloned card."""
         is_short = lasted_s < _SHORT_CONNECTION_S
         self._short_connections = self._short_connections + 1 if is_short else 0
-        if self._short_connections >= _MOST_SHORT_CONNECTIONS:
+        if self._short_connections >= _MAX_SHORT_CONNECTIONS:
             self._client.on_name_clash()
 
     def _packet(self, message: Message) -> Packet:
@@ -168,8 +168,8 @@ class Publisher:
         leaf = f"response/{message['command']}" if kind == "response" else kind
         return Packet(self._topics.of(leaf), json.dumps(message).encode(), retain=kind == "state")
 
-    def _availability(self, word: str) -> Packet:
-        return Packet(self._topics.of("availability"), word.encode(), retain=True)
+    def _availability(self, payload: str) -> Packet:
+        return Packet(self._topics.of("availability"), payload.encode(), retain=True)
 
 
 def _client_id(database: Path) -> str:

@@ -9,7 +9,7 @@ DEFAULT_NAME = "home"
 ONLINE, OFFLINE = "online", "offline"
 HEARTBEAT_S = 30
 
-_LONGEST_NAME = 64
+_MAX_NAME_LENGTH = 64
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class Topics:
 
     def __post_init__(self) -> None:
         name = self.name
-        if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()) or set(name) & set("/+#"):
+        if not (0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable()) or set(name) & set("/+#"):
             raise GlucastError(
                 f"The name {name!r} cannot be part of a topic. "
-                f"Use 1 to {_LONGEST_NAME} characters, without / + or #."
+                f"Use 1 to {_MAX_NAME_LENGTH} characters, without / + or #."
             )
 
     def of(self, leaf: str) -> str:

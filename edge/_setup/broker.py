@@ -7,17 +7,14 @@ from dataclasses import dataclass
 from firmware_bridge import GlucastError
 
 from .._bedside.config import is_near
-from .._daemon import systemd
+from .._config import systemd
 from .._mqtt.broker import Broker
 from .._mqtt.connection import BrokerError, RefusedError, connect
 from .._mqtt.home_assistant import HomeAssistant
 from .dialogue import Dialogue, say
-from .draft import Draft
-from .files import File
-from .machine import Machine
-from .mosquitto import Mosquitto
-from .passwords import new_password
-from .preview import holds_secret
+from .draft import Draft, holds_secret
+from .machine import File, Machine
+from .mosquitto import Mosquitto, new_password
 
 _DEFAULT_URL = "mqtt://localhost:1883"
 _START_S = 3.0
@@ -39,12 +36,12 @@ def ask_broker(dialogue: Dialogue, draft: Draft, machine: Machine | None) -> Own
             asyncio.run(_log_in(broker))
         except BrokerError as error:
             problem = f"{error} No alarm can ring without it."
-            way_round = "To keep these answers untried, give --no-check."
+            workaround = "To keep these answers untried, give --no-check."
             choices = {
                 "change": "Change my answers",
                 "keep": "Keep them, though they do not work now",
             }
-            if dialogue.after_failure(problem, way_round, choices) == "keep":
+            if dialogue.after_failure(problem, workaround, choices) == "keep":
                 break
         else:
             say(f"The broker at {broker} accepts Glucast.")

@@ -1,17 +1,26 @@
-"""Gets each answer from its flag, from the person at the terminal, or from its default."""
+"""Gets each answer from its flag, from the person at the terminal, or from its default.
 
+Secrets never come from flags, which every user can see, but from a file or the environment.
+"""
+
+import os
 import shutil
 import textwrap
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import questionary
 
 from firmware_bridge import GlucastError
 
-from .secrets import NAMES, variable_of
-
 _REMOVE = "-"
+
+SECRET_NAMES = (
+    *("source_password", "source_api_secret", "source_token"),
+    *("pushover_token", "pushover_user", "ntfy_url", "ntfy_token"),
+    *("broker_password", "family_password"),
+)
 
 
 class StoppedError(GlucastError):
@@ -125,10 +134,10 @@ class Dialogue:
     def pause(self, words: str) -> None:
         _ask(questionary.text(words))
 
-    def after_failure(self, problem: str, way_round: str, choices: Mapping[str, str]) -> str:
+    def after_failure(self, problem: str, workaround: str, choices: Mapping[str, str]) -> str:
         """Nothing is ever tried again unless a person says so."""
         if not self.is_attended:
-            raise GlucastError(f"{problem}\nNothing was set up. {way_round}")
+            raise GlucastError(f"{problem}\nNothing was set up. {workaround}")
         say(problem)
         choice = self.choose("", "What now?", {**choices, "stop": "Stop, and change nothing"})
         if choice == "stop":
@@ -137,13 +146,13 @@ class Dialogue:
 
     def _unasked(self, name: str, default: Any) -> Any:
         if (answer := self.take(name, default)) is None:
-            where = ", in the environment or the --secrets file" * (name in NAMES)
+            where = ", in the environment or the --secrets file" * (name in SECRET_NAMES)
             raise GlucastError(f"An answer is missing. Give {_flag_of(name)}{where}.")
         return answer
 
 
 def _flag_of(name: str) -> str:
-    return variable_of(name) if name in NAMES else f"--{name.replace('_', '-')}"
+    return variable_of(name) if name in SECRET_NAMES else f"--{name.replace('_', '-')}"
 
 
 def _ask(question: questionary.Question) -> Any:
@@ -151,3 +160,37 @@ def _ask(question: questionary.Question) -> Any:
         return question.unsafe_ask()
     except EOFError:
         raise StoppedError from None
+
+
+def variable_of(name: str) -> str:
+    return f"GLUCAST_{name.upper()}"
+
+
+def read_secrets(path: Path | None) -> dict[str, str]:
+    """The file wins over the environment."""
+    found = {name: value for name in SECRET_NAMES if (value := os.environ.get(variable_of(name)))}
+    return found | (_read_secrets_file(path) if path else {})
+
+
+def _read_secrets_file(path: Path) -> dict[str, str]:
+    try:
+        lines = path.read_text(encoding="utf-8-sig").split("\n")
+    except UnicodeDecodeError:
+        raise GlucastError(f"{path} is not UTF-8 text.") from None
+    names, found = {variable_of(name): name for name in SECRET_NAMES}, {}
+    for number, line in enumerate(lines, 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            variable, equals, value = line.partition("=")
+            if not equals or variable.strip() not in names:
+                raise GlucastError(
+                    f"Line {number} of {path} is not NAME=value with a name from "
+                    "`glucast setup --help`."
+                )
+            is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
+            if is_quoted or value != value.strip():  # a guess would cost a login
+                raise GlucastError(
+                    f"The value on line {number} of {path} has quotes or spaces around it. Remove "
+                    "them, or if they are part of the secret, give it in the environment."
+                )
+            found[names[variable.strip()]] = value
+    return {name: value for name, value in found.items() if value}

@@ -1,16 +1,20 @@
-"""Mosquitto's settings, users and ACL. What other programs have there goes on working."""
+"""Mosquitto's settings, users and ACL. What other programs have there goes on working.
 
+Passwords are hashed here, so that none passes through another program.
+"""
+
+import hashlib
+import secrets
 import shutil
+from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._bedside.config import is_near
-from .._daemon import systemd
+from .._config import systemd
 from .._mqtt.broker import Broker
-from .files import File, text_in
-from .machine import Machine
-from .passwords import new_password, users_in, with_password
+from .machine import File, Machine, text_in
 
 FAMILY = "family"
 FAMILY_PASSWORD = systemd.CONFIG.with_name("family-password")
@@ -18,6 +22,9 @@ _FOLDER = Path("/etc/mosquitto")
 _USER = "mosquitto"
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _DEFAULT_PORT = "1883"
+
+_ROUNDS = 1000
+_SALT_BYTES = 12  # Mosquitto 2.0 takes no other length
 
 
 @dataclass
@@ -197,3 +204,32 @@ def _appended(text: str, lines: Sequence[str]) -> str:
     if not lines:
         return text
     return "\n".join([text.rstrip("\n"), *lines, ""]).lstrip("\n")
+
+
+def new_password() -> str:
+    return secrets.token_hex(12)
+
+
+def users_in(text: str) -> dict[str, str]:
+    lines = (line.strip().partition(":") for line in text.split("\n") if not line.startswith("#"))
+    return {user: hashed for user, colon, hashed in lines if colon}
+
+
+def with_password(text: str, user: str, password: str) -> str:
+    """The same text, if the user has that password already."""
+    if _matches(users_in(text).get(user, ""), password):
+        return text
+    salt = secrets.token_bytes(_SALT_BYTES)
+    digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ROUNDS)
+    entry = f"{user}:$7${_ROUNDS}${b64encode(salt).decode()}${b64encode(digest).decode()}"
+    others = [line for line in text.split("\n") if line and not line.startswith(f"{user}:")]
+    return "\n".join([*others, entry, ""])
+
+
+def _matches(hashed: str, password: str) -> bool:
+    try:
+        _, version, rounds, salt, digest = hashed.split("$")
+        found = hashlib.pbkdf2_hmac("sha512", password.encode(), b64decode(salt), int(rounds))
+        return version == "7" and found == b64decode(digest)
+    except ValueError:
+        return False

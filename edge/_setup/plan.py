@@ -1,6 +1,9 @@
-"""All that setup will do to the machine, and the doing of it."""
+"""All that setup will do to the machine, its user and services included, and the doing of it."""
 
+import grp
 import json
+import os
+import pwd
 import shlex
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -8,20 +11,21 @@ from pathlib import Path
 
 from firmware_bridge import GlucastError
 
-from .._daemon import systemd
+from .._config import systemd
 from .._mqtt.broker import Broker
 from .broker import OwnBroker, try_started_broker
 from .dialogue import show
-from .draft import Draft
-from .files import File, put_back, text_in, write_all
-from .machine import Command, Machine, run
-from .preview import changed_settings
-from .services import BEDSIDE, DAEMON, installed_units, shortcut_commands, unit_file, user_commands
+from .draft import Draft, changed_settings
+from .machine import Command, File, Machine, put_back, run, text_in, write_all
 from .state import renamed_session
 
 _RESTART_BROKER = ("systemctl", "restart", "mosquitto")
 _UNFINISHED = systemd.CONFIG.with_name("setup-unfinished")
 _DO_NOT_RELY = "The files are written, but do not rely on Glucast yet."
+
+DAEMON, BEDSIDE = "glucast.service", "glucast-bedside.service"
+_UNITS = Path("/etc/systemd/system")
+_SHORTCUT = Path("/usr/local/bin/glucast")
 
 
 @dataclass
@@ -149,3 +153,34 @@ def make_plan(
         answers = own_broker and {"mosquitto": True, "broker_on_network": own_broker.on_network}
         plan.unfinished = File(machine.path(_UNFINISHED), json.dumps(answers or {}), "")
     return plan
+
+
+def installed_units(machine: Machine) -> list[str]:
+    return [unit for unit in (DAEMON, BEDSIDE) if machine.path(_UNITS / unit).exists()]
+
+
+def unit_file(machine: Machine, unit: str) -> File:
+    purpose = "rings the alarms" if unit == BEDSIDE else "reads the sensor"
+    text = systemd.unit_text(bedside=unit == BEDSIDE)
+    return File(machine.path(_UNITS / unit), text, f"the service that {purpose}", mode=0o644)
+
+
+def user_commands() -> list[Command]:
+    groups = {group.gr_name: group.gr_mem for group in grp.getgrall()}
+    commands: list[Command] = []
+    try:
+        pwd.getpwnam(systemd.USER)
+    except KeyError:
+        group = ["--gid", systemd.USER] if systemd.USER in groups else ["--user-group"]
+        home = ["--home-dir", str(systemd.STATE_DIR), "--shell", "/usr/sbin/nologin"]
+        commands.append(["useradd", "--system", *group, *home, systemd.USER])
+    # The unit has `audio` of its own, but `glucast doctor` runs outside it.
+    missing = [g for g in ("audio", "bluetooth") if g in groups and systemd.USER not in groups[g]]
+    if missing:
+        commands.append(["usermod", "--append", "--groups", ",".join(missing), systemd.USER])
+    return commands
+
+
+def shortcut_commands(machine: Machine) -> list[Command]:
+    link = machine.root / _SHORTCUT.relative_to("/")
+    return [] if os.path.lexists(link) else [["ln", "-s", str(systemd.program()), str(_SHORTCUT)]]

@@ -1,7 +1,8 @@
-"""Rings one channel with the bedside's own code, for as long as a question takes."""
+"""Rings a new step with the bedside's own code. It is kept if heard, or if a person says so."""
 
 import asyncio
 import logging
+import re
 import tempfile
 import threading
 import time
@@ -13,18 +14,47 @@ from pathlib import Path
 
 from firmware_bridge import GlucastError
 
+from .._bedside.alerts import TEST, Alert
 from .._bedside.channels.base import Channel
 from .._bedside.channels.pushover import Pushover
 from .._bedside.config import BedsideConfig
-from .._bedside.standing import TEST, Alert
-from .._bedside.wiring import channels_of
-from .dialogue import say
+from .._bedside.wiring import open_channels
+from .dialogue import Dialogue, say
+from .draft import Draft
 
 _TEXT = "This is a test of Glucast's alerts. Nothing is wrong."
 _UNTRIED = "It did not answer."
 _OUTCOME_S, _CANCEL_S, _DISK_S = 20.0, 12.0, 2.0
 
 logging.getLogger(Channel.__module__).addHandler(logging.NullHandler())  # we say it ourselves
+
+
+def try_step(
+    dialogue: Dialogue, draft: Draft, ask: Callable[[], int | None], if_unheard: str
+) -> None:
+    """`ask` edits the draft and gives the step's index, or None if there is nothing to ring."""
+    before = draft.text()
+    while (index := ask()) is not None:
+        choices = {"change": "Try again, or change my answers", "undo": "Leave this as it was"}
+        try:
+            config = draft.load()[1]
+            choices["keep"] = "Keep it, though it did not ring"
+            if dialogue.is_muted:
+                return
+            name = config.steps[index].channel
+            say(f"Ringing {'the speaker' if name == 'speaker' else name.split()[0]} ...")
+            with ringing(config, name):
+                if dialogue.confirm("", "Do you hear it?", not dialogue.is_attended):
+                    return
+            problem = if_unheard
+        except GlucastError as error:
+            problem = re.sub(r" \(step \d+\)", "", str(error))
+        workaround = "To keep these answers untried, give --no-ring." * ("keep" in choices)
+        choice = dialogue.after_failure(problem, workaround, choices)
+        if choice == "undo":
+            draft.restore(before)
+        if choice != "change":
+            return
 
 
 class _Test:
@@ -42,7 +72,7 @@ class _Test:
         pass
 
     async def ring(self, config: BedsideConfig, name: str, folder: Path) -> None:
-        channel = channels_of(replace(config, state_dir=folder), self, folder)[name]
+        channel = open_channels(replace(config, state_dir=folder), self, folder)[name]
         channel.trouble = _UNTRIED  # a channel clears it at its first success
         channel.want([Alert(config.people[0], TEST, TEST, str(time.time()), "alarm", _TEXT)])
         running = asyncio.create_task(channel.run())
@@ -81,8 +111,8 @@ def ringing(config: BedsideConfig, name: str) -> Iterator[None]:
             test.enough.set()
 
 
-async def _until(condition: Callable[[], bool], longest_s: float) -> bool:
-    end_s = time.monotonic() + longest_s
+async def _until(condition: Callable[[], bool], max_s: float) -> bool:
+    end_s = time.monotonic() + max_s
     while not condition() and time.monotonic() < end_s:
         await asyncio.sleep(0.02)
     return condition()

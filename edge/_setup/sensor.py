@@ -10,12 +10,11 @@ from edge.core import Unit
 from firmware_bridge import GlucastError, Reading
 from firmware_bridge.librelinkup import LibreLinkUp, Patients
 
-from .._daemon.sources import SourceConfig
+from .._config.source import SourceConfig
 from .dialogue import Dialogue, say, show
-from .draft import Draft
+from .draft import Draft, holds_secret
 from .machine import Machine
-from .preview import holds_secret
-from .state import borrowed, session_file
+from .state import owned_by_service, session_file
 
 _APPS = {
     "dexcom": "Dexcom, with Dexcom's own app",
@@ -57,15 +56,15 @@ def ask_sensor(dialogue: Dialogue, draft: Draft, machine: Machine | None) -> Non
             source = draft.load()[0].source
             choices["keep"] = "Keep them, though they do not work now"
             if source and dialogue.is_checking:
-                with borrowed(session.parent, machine):
+                with owned_by_service(session.parent, machine):
                     _check(dialogue, draft, source, session, is_named=is_named)
             return
         except GlucastError as error:
             if isinstance(error, _WrongPersonError):
                 del choices["keep"]
-            way_round = "To keep these answers untried, give --no-check." * ("keep" in choices)
+            workaround = "To keep these answers untried, give --no-check." * ("keep" in choices)
             problem = str(error).replace(" Glucast keeps trying.", "")  # only the daemon does
-            if dialogue.after_failure(problem, way_round, choices) == "keep":
+            if dialogue.after_failure(problem, workaround, choices) == "keep":
                 return
 
 

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .._daemon import systemd
+from .._config import systemd
 from .._mqtt.topics import DEFAULT_NAME
 from .._storage.folder import default_state_dir, session_path
 from .draft import Draft
-from .files import File, text_in, uninterrupted
-from .machine import Machine, ids_of
+from .machine import File, Machine, ids_of, text_in, uninterrupted
 
 
 def state_folder(draft: Draft, machine: Machine | None) -> Path:
@@ -35,7 +34,7 @@ def renamed_session(draft: Draft, machine: Machine | None) -> list[File]:
 
 
 @contextmanager
-def borrowed(folder: Path, machine: Machine | None) -> Iterator[None]:
+def owned_by_service(folder: Path, machine: Machine | None) -> Iterator[None]:
     """What root writes here goes to the service's user, even if setup gets no further."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     folder.mkdir(mode=0o700, exist_ok=True)

@@ -1,29 +1,31 @@
 """The order of things: questions, the preview, consent, writing, and the last screen."""
 
+import shlex
+import subprocess
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 from firmware_bridge import GlucastError
 
 from .._bedside.page.address import PageAddress
 from .._bedside.wiring import page_address
-from .._daemon import systemd
-from . import farewell
+from .._config import systemd
+from .._mqtt.broker import Broker
+from .alarms import PHONE_FLAGS, ask_page, ask_phones, ask_speaker
 from .broker import OwnBroker, ask_broker
 from .dialogue import Dialogue, StoppedError, heading, say, show
 from .draft import Draft
-from .files import uninterrupted
-from .machine import Machine
+from .machine import Machine, uninterrupted
+from .mosquitto import FAMILY, FAMILY_PASSWORD, Mosquitto
 from .person import ask_limits, ask_name
-from .phones import GIVEN, ask_page, ask_phones
-from .plan import Plan, make_plan, unfinished_answers
+from .plan import Plan, installed_units, make_plan, unfinished_answers
 from .sensor import ask_sensor
-from .services import installed_units
-from .speaker import ask_speaker
-from .state import borrowed, state_folder
+from .state import owned_by_service, state_folder
 
 _WELCOME = (
     "Glucast is a second line of warning, not a medical device. Keep the sensor's own alarms on. "
@@ -31,8 +33,10 @@ _WELCOME = (
 )
 _SOURCE = ("source", "username", "patient", "source_base_url")
 _SOURCE_SECRETS = ("source_password", "source_api_secret", "source_token")
-_PHONES = (*GIVEN["pushover"], *GIVEN["ntfy"], "pushover_after", "ntfy_after")
+_PHONES = (*PHONE_FLAGS["pushover"], *PHONE_FLAGS["ntfy"], "pushover_after", "ntfy_after")
 _BROKER = ("mosquitto", "broker", "broker_username", "broker_on_network")
+
+_DOCTOR_S = 120
 
 
 class _Part(NamedTuple):
@@ -67,7 +71,7 @@ class Wizard:
             self._menu()
         if plan := self._agreed_plan():
             page = self._carry_out(plan)
-            self._take_leave(plan, page)
+            self._show_next_steps(plan, page)
 
     def _parts(self) -> list[_Part]:
         dialogue, draft, machine = self._dialogue, self._draft, self._machine
@@ -119,8 +123,8 @@ class Wizard:
             had_steps = draft.is_new or draft.before.get("bedside", {}).get("ladder")
             if had_steps and not draft.steps():
                 problem = "Nothing would wake anyone: there is no speaker and no phone."
-                way_round = "Give --speaker, --pushover or --ntfy."
-                dialogue.after_failure(problem, way_round, {"change": "Go back and add one"})
+                workaround = "Give --speaker, --pushover or --ntfy."
+                dialogue.after_failure(problem, workaround, {"change": "Go back and add one"})
                 self._menu()
                 continue
             plan = make_plan(
@@ -151,7 +155,9 @@ class Wizard:
         with uninterrupted():
             copies = plan.write()
             self.has_written = True
-            with borrowed(folder, self._machine):  # before the bedside can make another secret
+            with owned_by_service(
+                folder, self._machine
+            ):  # before the bedside can make another secret
                 page = page_address(replace(bedside, state_dir=folder))
             with suppress(OSError):  # a terminal that has gone must not stop the services' start
                 show("\nWritten.")
@@ -162,7 +168,7 @@ class Wizard:
             plan.start(copies)
         return page
 
-    def _take_leave(self, plan: Plan, page: PageAddress) -> None:
+    def _show_next_steps(self, plan: Plan, page: PageAddress) -> None:
         path, config = self._draft.path, self._draft.load()[0]
         is_running = bool(plan.units) and not plan.is_scratch
         if is_running:
@@ -172,10 +178,63 @@ class Wizard:
         else:
             say("Nothing was started. To start Glucast, or restart it, run each of these:")
             for word in ["run"] * bool(config.source) + ["bedside"] * config.has_bedside:
-                show(farewell.command_line(path, word))
+                show(_command_line(path, word))
         if not page.is_loopback:
-            farewell.show_page(page, path, as_service=is_running)
+            _show_page(page, path, as_service=is_running)
         if self._machine and self._own_broker:
-            farewell.show_home_assistant(self._machine, config.broker)
+            _show_home_assistant(self._machine, config.broker)
         if is_running:
-            farewell.offer_test_alarm(self._dialogue, path)
+            _offer_test_alarm(self._dialogue, path)
+
+
+def _command_line(config: Path, *words: str, as_service: bool = False) -> str:
+    user = ["sudo", "-u", systemd.USER] * as_service
+    return "    " + shlex.join([*user, "glucast", *words, "--config", str(config)])
+
+
+def _show_page(address: PageAddress, config: Path, *, as_service: bool) -> None:
+    heading("The page")
+    if sys.stdout.isatty():  # anything else may be a log, and the link holds a secret
+        print(address.qr_text())
+        show(address.link())
+        say("Scan it with each phone. Whoever has this link can see and snooze alerts.")
+    else:
+        say("For its link and QR code, run:")
+        show(_command_line(config, "bedside", "--link", as_service=as_service))
+
+
+def _show_home_assistant(machine: Machine, broker: Broker) -> None:
+    heading("Home Assistant, if you use it")
+    is_open = Mosquitto(machine).is_on_network(broker.port)
+    host = urlsplit(PageAddress("0.0.0.0", 0, None).origin()).hostname if is_open else "127.0.0.1"
+    say(f"Add its MQTT integration with the broker {host}, port {broker.port} and user {FAMILY}.")
+    if not is_open:
+        say("That works only on this machine, until you open the broker to the home network.")
+    if (note := machine.path(FAMILY_PASSWORD)).exists():
+        show(f"To see the password:\n    {shlex.join(['sudo', 'cat', str(note)])}")
+    else:
+        say("The password is the one that you gave that user.")
+
+
+def _offer_test_alarm(dialogue: Dialogue, config: Path) -> None:
+    """`doctor` runs as the service's user, so it meets whatever would stop the services."""
+    heading("A test alarm")
+    question = "Check everything, and send a test alarm? It rings for a minute."
+    default = dialogue.is_attended and not dialogue.is_muted
+    is_wanted = False
+    with suppress(StoppedError):
+        is_wanted = dialogue.confirm("test_alarm", question, default)
+    if is_wanted:
+        doctor = [str(systemd.program()), "doctor", "--config", str(config), "--test-alert"]
+        try:
+            command = ["runuser", "-u", systemd.USER, "--", *doctor]
+            has_failed = subprocess.run(command, cwd="/", timeout=_DOCTOR_S).returncode != 0
+        except subprocess.TimeoutExpired:
+            has_failed = True
+        if has_failed:
+            raise GlucastError(
+                "Glucast is set up, but its check failed. Put right each line marked FIX, then run:"
+                f"\n{_command_line(config, 'doctor', '--test-alert', as_service=True)}"
+            )
+    say("To send one at any time:")
+    show(_command_line(config, "doctor", "--test-alert", as_service=True))

@@ -1,4 +1,4 @@
-"""Follows one daemon's topics into a picture."""
+"""Follows one daemon's topics into a dashboard."""
 
 import asyncio
 import copy
@@ -13,7 +13,7 @@ from firmware_bridge import GlucastError
 from .._mqtt.broker import Broker
 from .._mqtt.connection import BrokerError, Connection, Packet, connect
 from .._mqtt.topics import OFFLINE, ONLINE, ROOT, Topics
-from .picture import Picture
+from .dashboard import Dashboard
 from .screens import Show
 
 _RETRY_S = 2.0
@@ -23,15 +23,15 @@ _LEAVES = ("availability", *_TYPES, "response/+")
 
 
 class Subscriber:
-    def __init__(self, broker: Broker, topics: Topics, picture: Picture, show: Show) -> None:
+    def __init__(self, broker: Broker, topics: Topics, dashboard: Dashboard, show: Show) -> None:
         self._broker = broker
         self._topics = topics
-        self._picture = picture
+        self._dashboard = dashboard
         self._show = show
         self._connection: Connection | None = None
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self.subscribed = asyncio.Event()
-        picture.name = topics.name
+        dashboard.name = topics.name
 
     async def run(self) -> None:
         """Until cancelled. Only a failure to connect at all is an error; later ones are retried."""
@@ -52,7 +52,7 @@ class Subscriber:
             packet = Packet(self._topics.of(f"command/{name}"), json.dumps(request).encode())
             await self._connection.publish([packet])
         except BrokerError as error:
-            self._picture.notice = str(error)
+            self._dashboard.notice = str(error)
 
     async def _follow(self) -> None:
         while True:
@@ -60,29 +60,29 @@ class Subscriber:
                 async with connect(self._broker, self._on_packet) as self._connection:
                     await self._connection.subscribe(self._topics.of(leaf) for leaf in _LEAVES)
                     self.subscribed.set()
-                    self._picture.notice = ""
+                    self._dashboard.notice = ""
                     await self.command("history", {})
                     await self._connection.wait_until_lost()
             except BrokerError as error:
                 if not self.subscribed.is_set():
                     raise
-                self._connection, self._picture.online = None, False
-                self._picture.notice = f"{error} Trying again."
+                self._connection, self._dashboard.online = None, False
+                self._dashboard.notice = f"{error} Trying again."
                 self._show(None)
             await asyncio.sleep(_RETRY_S)
 
     def _on_packet(self, packet: Packet) -> None:
-        picture = self._picture
-        before = copy.deepcopy(vars(picture))
+        dashboard = self._dashboard
+        before = copy.deepcopy(vars(dashboard))
         try:
             if packet.topic == self._topics.of("availability"):
-                picture.online = packet.payload == ONLINE.encode()
+                dashboard.online = packet.payload == ONLINE.encode()
                 self._show(None)
             elif self._belongs(message := json.loads(packet.payload), packet.topic):
-                picture.take(message)
+                dashboard.take(message)
                 self._show(None if message["type"] == "heartbeat" else message)
         except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError):
-            vars(picture).update(before)  # not one of ours
+            vars(dashboard).update(before)  # not one of ours
         except OSError as error:  # the output is gone
             if not self._failure.done():
                 self._failure.set_exception(error)

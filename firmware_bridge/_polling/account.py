@@ -19,13 +19,13 @@ from pathlib import Path
 from typing import Any
 
 from .clock import in_words
-from .failures import PollError
+from .loop import PollError
 
 _log = logging.getLogger(__name__)
 
 _VERSION = 2
 FIRST_WAIT_S = 10 * 60.0
-_LONGEST_WAIT_S = 6 * 3600.0
+_MAX_WAIT_S = 6 * 3600.0
 _UNANSWERED_WAIT_S = 15.0
 _DISK_S = 3.0
 _MAX_RECORDS = 8  # of those that worked, and as many of those that did not
@@ -136,8 +136,8 @@ class Account:
         except LoginRefusedError as refusal:
             record.refusal = [refusal.detail, refusal.advice, refusal.cause or ""]
             record.tried_s = self._now_s()
-            doubled_s = min(FIRST_WAIT_S * 2 ** min(record.refusals, 10), _LONGEST_WAIT_S)
-            record.wait_s = min(refusal.wait_s, _LONGEST_WAIT_S) or doubled_s
+            doubled_s = min(FIRST_WAIT_S * 2 ** min(record.refusals, 10), _MAX_WAIT_S)
+            record.wait_s = min(refusal.wait_s, _MAX_WAIT_S) or doubled_s
             record.refusals += not refusal.wait_s
             raise _waiting(record, record.wait_s) from None
         except PollError:  # the service did not judge the password
@@ -218,19 +218,19 @@ def _parse(content: bytes) -> list[_Record]:
         fields = json.loads(content)
         if (version := fields.pop("version")) in (1, _VERSION):
             logins = [fields] if version == 1 else fields["logins"]
-            return list(filter(None, map(_sound_record, logins[: 2 * _MAX_RECORDS])))
+            return list(filter(None, map(_valid_record, logins[: 2 * _MAX_RECORDS])))
     return []
 
 
-def _sound_record(fields: Any) -> _Record | None:
+def _valid_record(fields: Any) -> _Record | None:
     with suppress(ValueError, TypeError, AttributeError, OverflowError):
         record = _Record(**fields)
         texts = (*record.notes.values(), *(record.session or {}).values())
         detail, advice, cause = ("none", "", "") if record.refusal is None else record.refusal
-        is_sound = all(isinstance(text, str) for text in (*texts, detail, advice, cause))
-        is_in_range = 0 <= record.wait_s <= _LONGEST_WAIT_S and 0 <= record.refusals < 10**6
-        is_sound = is_sound and isinstance(record.refusal, list | None) and record.salt.isascii()
-        if is_sound and detail and is_in_range and math.isfinite(record.tried_s):
+        is_valid = all(isinstance(text, str) for text in (*texts, detail, advice, cause))
+        is_in_range = 0 <= record.wait_s <= _MAX_WAIT_S and 0 <= record.refusals < 10**6
+        is_valid = is_valid and isinstance(record.refusal, list | None) and record.salt.isascii()
+        if is_valid and detail and is_in_range and math.isfinite(record.tried_s):
             return record
     return None
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from email.utils import mktime_tz, parsedate_tz
 from http.client import HTTPMessage
 
-LATEST_TIME_S = 7_258_118_400
+MAX_TIME_S = 7_258_118_400
 """The year 2200: any later date is a slip of units."""
 
 AHEAD_S = 5 * 60
@@ -93,4 +93,4 @@ def server_time_s(headers: HTTPMessage) -> float | None:
         time_s = mktime_tz(date) + int(str(headers.get("Age", 0))) if date else -1
     except (ValueError, OverflowError):
         return None
-    return time_s if 0 <= time_s <= LATEST_TIME_S else None
+    return time_s if 0 <= time_s <= MAX_TIME_S else None

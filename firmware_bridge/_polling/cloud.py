@@ -14,12 +14,11 @@ from urllib.parse import quote, urlsplit
 from .._errors import GlucastError
 from .._http import Origin, Request, TooLargeError, exchange, in_thread
 from .clock import server_time_s
-from .failures import PollError, network_failure
+from .loop import REQUEST_S, PollError, network_failure
 
-REQUEST_S = 20.0
-_MOST_BYTES = 2**20
+_MAX_BYTES = 2**20
 _THROTTLED = (429, 430)
-_AFTER_THROTTLING_S, _LONGEST_RETRY_AFTER_S = 60.0, 3600.0
+_AFTER_THROTTLING_S, _MAX_RETRY_AFTER_S = 60.0, 3600.0
 _WAIT = "Glucast keeps trying."
 
 
@@ -65,7 +64,7 @@ class Cloud:
         payload = None if body is None else json.dumps(body).encode()
         request = Request(self.origin, self._prefix + target, kinds | dict(headers or {}), payload)
         try:
-            reply = await in_thread(lambda until: exchange(request, until, _MOST_BYTES), REQUEST_S)
+            reply = await in_thread(lambda until: exchange(request, until, _MAX_BYTES), REQUEST_S)
         except OSError as error:
             trust = "Check this device's clock, and whether the network needs a sign-in."
             raise network_failure(
@@ -115,7 +114,7 @@ def _retry_after_s(headers: HTTPMessage) -> float:
             wait_s = float(text)
         elif date := parsedate_tz(text):
             wait_s = mktime_tz(date) - (server_time_s(headers) or time.time())
-    return 0.0 if wait_s is None else min(max(wait_s, 1), _LONGEST_RETRY_AFTER_S)
+    return 0.0 if wait_s is None else min(max(wait_s, 1), _MAX_RETRY_AFTER_S)
 
 
 def _parse_base_url(base_url: str) -> tuple[Origin, str]:

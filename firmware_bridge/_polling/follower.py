@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from .._events import Delivery, Reading
 from .account import Account, Session
-from .clock import AHEAD_S, LATEST_TIME_S, Skew
-from .failures import PollError
+from .clock import AHEAD_S, MAX_TIME_S, Skew
+from .loop import PollError
 
 _VERSION = 1
-_MOST_TAKEN = 1000
+_MAX_SEEN = 1000
 _SAME_READING_S = 30
 
 _Result = TypeVar("_Result")
@@ -34,7 +34,7 @@ class Fetched(NamedTuple):
     """Revised values, which are good only where there is no reading."""
 
 
-class Taken:
+class SeenReadings:
     """The newest readings that were seen, by the service's clock.
 
     A time alone does not tell a reading: a phone whose clock was set back dates new ones like old.
@@ -76,7 +76,7 @@ class Taken:
         )
 
     def trim(self) -> None:
-        self._counts = Counter(self.seen()[-_MOST_TAKEN:])
+        self._counts = Counter(self.seen()[-_MAX_SEEN:])
 
     def _unseen(self, readings: Iterable[Reading]) -> list[Reading]:
         served: Counter[tuple[int, int]] = Counter()
@@ -101,7 +101,7 @@ class AccountFollower(ABC):
     ) -> None:
         self._account, self._now_s = account, now_s
         self._fingerprint = hashlib.sha256(whose.encode()).hexdigest()[:16]
-        self._taken, self.skew = Taken(), Skew()
+        self._seen, self.skew = SeenReadings(), Skew()
         self.dates_s: list[float] = []
         with suppress(LookupError, TypeError, ValueError):  # else it is damaged, or another's
             if cursor and (cursor["version"], cursor["account"]) == (_VERSION, self._fingerprint):
@@ -117,9 +117,9 @@ class AccountFollower(ABC):
 
     async def poll(self) -> Delivery | None:
         fetched = await self._fetch_now()
-        new = self._taken.take(fetched.readings)
-        new += self._taken.fill(fetched.fillers, self._FILLS_GAPS_OVER_S)
-        self._taken.trim()
+        new = self._seen.take(fetched.readings)
+        new += self._seen.fill(fetched.fillers, self._FILLS_GAPS_OVER_S)
+        self._seen.trim()
         skew_s = self.skew.seconds
         self.dates_s = self._dates_for_pace(fetched, skew_s)
         redated_by_s, self._delivered_skew_s = skew_s - self._delivered_skew_s, skew_s
@@ -145,7 +145,7 @@ class AccountFollower(ABC):
     async def _fetch_now(self) -> Fetched:
         def fetch(session: Session) -> Awaitable[Fetched]:
             present_s = self._now_s() - self.skew.seconds
-            return self._fetch(session, self._taken.times_s(present_s + AHEAD_S), present_s)
+            return self._fetch(session, self._seen.times_s(present_s + AHEAD_S), present_s)
 
         fetched = await self._with_session(fetch)
         times_s = (reading.time_s for reading in fetched.readings)
@@ -166,7 +166,7 @@ class AccountFollower(ABC):
         raise PollError("the service drops each new session", "Glucast keeps trying.")
 
     def _cursor(self) -> dict[str, Any]:
-        seen = self._taken.seen()
+        seen = self._seen.seen()
         times_s = [time_s for time_s, _ in seen]
         return {
             "version": _VERSION,
@@ -178,6 +178,8 @@ class AccountFollower(ABC):
 
     def _resume(self, cursor: Mapping[str, Any]) -> None:
         numbers = (cursor["skew_s"], *cursor["steps_s"], *cursor["mgdl"])
-        if all(type(number) is int and abs(number) <= LATEST_TIME_S for number in numbers):
-            self._taken = Taken(zip(accumulate(cursor["steps_s"]), cursor["mgdl"], strict=True))
+        if all(type(number) is int and abs(number) <= MAX_TIME_S for number in numbers):
+            self._seen = SeenReadings(
+                zip(accumulate(cursor["steps_s"]), cursor["mgdl"], strict=True)
+            )
             self.skew = Skew(cursor["skew_s"])

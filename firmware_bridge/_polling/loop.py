@@ -1,8 +1,13 @@
-"""Polling one service, for ever: timing, back-off, the cursor and the status."""
+"""Polling one service, for ever: timing, back-off, the cursor and the status.
+
+Failures are told in fixed words, since a reply or a library's message may quote a secret.
+"""
 
 import asyncio
 import logging
 import math
+import socket
+import ssl
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,14 +16,51 @@ from typing import Any, NoReturn, Protocol
 from .._errors import GlucastError
 from .._events import Delivery, Emit, Reading, SourceStatus
 from .clock import AHEAD_S, FRESH_S, Skew, in_words
-from .failures import PollError
 from .pace import STEADY_S, Pace
 
 _log = logging.getLogger(__name__)
 
+
+_NOT_YET_VALID, _EXPIRED = 9, 10  # OpenSSL's verification codes
+
+REQUEST_S = 20.0
+"""The time limit of each request to a service."""
 _FIRST_RETRY_S = 5.0
-_LONGEST_RETRY_S = 60.0
+_MAX_RETRY_S = 60.0
 _ADVICE = "Check that the phone is receiving from the sensor, and uploading."
+
+
+class PollError(GlucastError):
+    """`cause` is set when waiting is unlikely to help, and someone has to act."""
+
+    is_unanswered = False
+    """Whether the server was not reached at all, so that another path would fare no better."""
+
+    def __init__(
+        self, detail: str, advice: str, cause: str | None = None, *, wait_s: float = 0.0
+    ) -> None:
+        super().__init__(f"{detail[0].upper()}{detail[1:]}. {advice}")
+        self.detail, self.advice = detail, advice
+        self.cause = cause
+        self.wait_s = wait_s
+        """The server must be left alone for this long."""
+
+
+def network_failure(error: OSError, who: str, advice: str, trust_advice: str) -> PollError:
+    """`who` is as in "the site". The advice is for no answer, and for an untrusted certificate."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        if error.verify_code in (_NOT_YET_VALID, _EXPIRED):
+            trust_advice = "It is not valid at this date: set this device's clock, or renew it."
+        failure = PollError(f"{who}'s certificate is not trusted", trust_advice, "certificate")
+    elif isinstance(error, ssl.SSLError):
+        failure = PollError("the TLS connection failed", "Check that this port speaks https.")
+    elif isinstance(error, socket.gaierror):
+        failure = PollError(f"{who}'s name is not found", "Check its spelling and the network.")
+    else:
+        how = "is too slow" if isinstance(error, TimeoutError) else "cannot be reached"
+        failure = PollError(f"{who} {how}", advice)
+    failure.is_unanswered = True
+    return failure
 
 
 class Client(Protocol):
@@ -40,7 +82,7 @@ class Client(Protocol):
 
 
 class PolledSource(ABC):
-    _SHORTEST_GAP_S = 4.0
+    _MIN_GAP_S = 4.0
     """Between two polls, unless `poll_s` says otherwise."""
 
     def __init__(
@@ -104,7 +146,7 @@ class PolledSource(ABC):
         return newest, present_s - newest.time_s
 
     async def _follow(self, client: Client, emit: Emit) -> NoReturn:
-        pace, retry_s, usual_s = Pace(self._SHORTEST_GAP_S), 0.0, self._poll_s or STEADY_S
+        pace, retry_s, usual_s = Pace(self._MIN_GAP_S), 0.0, self._poll_s or STEADY_S
         while True:
             asked_s = self._now_s()
             try:
@@ -112,9 +154,9 @@ class PolledSource(ABC):
             except PollError as failure:
                 problems = {failure.cause: str(failure)} if failure.cause else {}
                 status = SourceStatus(False, failure.detail, client.skew.problems() | problems)
-                soonest_s = max(_FIRST_RETRY_S, self._SHORTEST_GAP_S)
+                soonest_s = max(_FIRST_RETRY_S, self._MIN_GAP_S)
                 first_s = usual_s if failure.cause else min(usual_s, soonest_s)
-                retry_s = min(max(2 * retry_s, first_s), max(usual_s, _LONGEST_RETRY_S))
+                retry_s = min(max(2 * retry_s, first_s), max(usual_s, _MAX_RETRY_S))
                 wait_s = max(retry_s, failure.wait_s)
                 pace.interrupt()
             else:

@@ -14,10 +14,10 @@ from .clock import AHEAD_S
 STEADY_S = 60.0
 """The pace when nothing better is known, and while readings are missing."""
 
-_LONGEST_WAIT_S = 65.0
+_MAX_WAIT_S = 65.0
 """A second sensor, or a rewritten reading, keeps to no timetable. It is a little over a minute, so
 that a one-minute sensor's drift costs no extra poll."""
-_LONGEST_FIVE_MINUTE_WAIT_S = 100.0
+_MAX_FIVE_MINUTE_WAIT_S = 100.0
 """Any shorter, and a five-minute sensor would cost more requests than a poll every minute."""
 
 _MAX_LEARNING_GAP_S = 300.0
@@ -33,8 +33,8 @@ _MARGIN_S = 0.5
 
 
 class Pace:
-    def __init__(self, shortest_gap_s: float) -> None:
-        self._shortest_gap_s = shortest_gap_s
+    def __init__(self, min_gap_s: float) -> None:
+        self._min_gap_s = min_gap_s
         self._delays_s: deque[float] = deque(maxlen=_DELAYS_KEPT)
         self._step_s: int | None = None
         self._newest_s: float | None = None
@@ -66,22 +66,22 @@ class Pace:
         # When the next reading is late, the one after it may still be on time.
         since_due_s = now_s - self._newest_s - step_s
         waits_s = [offset_s - since_due_s for offset_s in offsets_s]
-        upcoming_s = [wait_s for wait_s in waits_s if wait_s > self._shortest_gap_s / 2]
+        upcoming_s = [wait_s for wait_s in waits_s if wait_s > self._min_gap_s / 2]
         if upcoming_s:
             wait_s = upcoming_s[0]
         else:
             likeliest_s = offsets_s[len(offsets_s) // 2]
             wait_s = (likeliest_s - since_due_s - STEADY_S / 2) % step_s + STEADY_S / 2
             wait_s = wait_s if wait_s <= 1.5 * STEADY_S else STEADY_S
-        longest_s = _LONGEST_FIVE_MINUTE_WAIT_S if step_s == 300 else _LONGEST_WAIT_S
-        return max(wait_s / math.ceil(wait_s / longest_s), self._shortest_gap_s)
+        max_s = _MAX_FIVE_MINUTE_WAIT_S if step_s == 300 else _MAX_WAIT_S
+        return max(wait_s / math.ceil(wait_s / max_s), self._min_gap_s)
 
     def _learn(self, missed_s: float, found_s: float) -> None:
         """It came between two polls, at these delays."""
         if missed_s < self._planned_first_s - 1 and found_s < self._planned_first_s + 2:
             # The first poll found it, so it may have come long before. Each time, guess sooner.
             self._early_streak = min(self._early_streak + 1, 6)
-            missed_s = max(missed_s, found_s - self._shortest_gap_s * 2**self._early_streak / 2)
+            missed_s = max(missed_s, found_s - self._min_gap_s * 2**self._early_streak / 2)
         else:
             self._early_streak = 0
         self._delays_s.append((missed_s + found_s) / 2)
@@ -92,11 +92,11 @@ class Pace:
         shares = _SHARES_EACH_MINUTE if step_s < 180 else _SHARES
         offsets_s: list[float] = []
         for share in shares:
-            offset_s = delays_s[int(share * len(delays_s))] + self._shortest_gap_s / 2 + _MARGIN_S
+            offset_s = delays_s[int(share * len(delays_s))] + self._min_gap_s / 2 + _MARGIN_S
             # A few very late readings must not leave a hole for those that are a little late.
-            while offsets_s and offset_s > (next_s := _eased(offsets_s)) + self._shortest_gap_s:
+            while offsets_s and offset_s > (next_s := _eased(offsets_s)) + self._min_gap_s:
                 offsets_s.append(next_s)
-            if not offsets_s or offset_s >= offsets_s[-1] + self._shortest_gap_s:
+            if not offsets_s or offset_s >= offsets_s[-1] + self._min_gap_s:
                 offsets_s.append(offset_s)
         for _ in range(_POLLS_WHILE_LATE):
             if _eased(offsets_s) < offsets_s[0] + step_s - STEADY_S / 4:

@@ -1,12 +1,8 @@
 """Pairing and a read-only collector, for sensors with the standard Bluetooth CGM Service."""
 
-from ._address import parse_address
-from ._checks import RadioCheck, check_radio
 from ._collector import Collector
-from ._pairing import PairedSensor, pair, unpair
-from ._radio import Radio
-from ._scan import FoundSensor, scan
-from ._timing import Timing
+from ._pairing import PairedSensor, RadioCheck, check_radio, pair, unpair
+from ._radio import FoundSensor, Radio, Timing, parse_address, scan
 
 __all__ = [
     "Collector",

@@ -24,13 +24,12 @@ from ..cgms import (
     Uuid,
 )
 from ._failures import LinkError, UnsupportedSensorError, suppress_cleanup_failure
-from ._radio import Radio
-from ._timing import Timing
+from ._radio import Radio, Timing
 
 _READ_ATTEMPTS = 3
 _INBOX_LIMIT = 1 << 16  # As many records as a session can number.
 
-_LONGEST_PACKET_OCTETS = 512  # The most that a GATT value can hold.
+_MAX_PACKET_OCTETS = 512  # The most that a GATT value can hold.
 
 _Value = TypeVar("_Value")
 
@@ -136,7 +135,7 @@ class Link:
 
     def _on_records(self, _sender: BleakGATTCharacteristic, data: bytearray) -> None:
         packets: list[Packet] = [Damaged()]
-        if len(data) <= _LONGEST_PACKET_OCTETS:
+        if len(data) <= _MAX_PACKET_OCTETS:
             # All or nothing: without a CRC, the start of an encrypted frame may pass for a record.
             with suppress(DecodeError):
                 packets = list(Measurement.decode_each(bytes(data), e2e_crc=self.e2e_crc))

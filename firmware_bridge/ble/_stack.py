@@ -1,6 +1,5 @@
 """What bleak leaves to the operating system: bonds, passkeys and links that nobody owns."""
 
-import sys
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
@@ -14,7 +13,7 @@ AskPasskey: TypeAlias = Callable[[], Awaitable[int | None]]
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
+class BondState:
     """How a sensor stands with this computer. `paired` is None where the system does not say."""
 
     paired: bool | None
@@ -24,7 +23,7 @@ class Standing:
 class Stack(Protocol):
     """The caller limits the time of each call."""
 
-    async def look_up(self, address: str) -> Standing:
+    async def look_up(self, address: str) -> BondState:
         """Consult the computer's own records. Nothing goes on the air."""
 
     async def hang_up(self, address: str) -> None:
@@ -43,8 +42,8 @@ class Stack(Protocol):
 class DesktopStack:
     """macOS and Windows, which ask for passkeys and end a dead program's links by themselves."""
 
-    async def look_up(self, address: str) -> Standing:
-        return Standing(paired=None, connected=False)
+    async def look_up(self, address: str) -> BondState:
+        return BondState(paired=None, connected=False)
 
     async def hang_up(self, address: str) -> None:
         raise GlucastError("Disconnect the sensor in the system's Bluetooth settings.")
@@ -58,11 +57,3 @@ class DesktopStack:
 
     async def reset(self) -> None:
         raise GlucastError("Only a person can reset Bluetooth on this system.")
-
-
-def system_stack() -> Stack:
-    if sys.platform == "linux":
-        from ._bluez import BluezStack  # dbus-fast is installed on Linux only.
-
-        return BluezStack()
-    return DesktopStack()

@@ -1,12 +1,16 @@
-"""The three values that describe a sensor session: Status, Start Time and Run Time."""
+"""The values that describe a sensor and its session: Feature, Status, Run Time, Start Time."""
 
 import struct
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Self
+from typing import ClassVar, Self
 
-from ._annunciation import Annunciation
-from ._wire import seal, unpack
+from ._measurement import Annunciation
+from ._wire import seal, unpack, unseal
+
+_INTERSTITIAL_FLUID = 9
+_SUBCUTANEOUS = 5
+_NO_CRC = b"\xff\xff"
 
 _STATUS = "<HHB"
 _START_TIME = "<HBBBBBbB"
@@ -15,6 +19,32 @@ _ZONE_QUARTERS = range(-48, 57)
 _DST_QUARTERS = (0, 2, 4, 8)
 _UNKNOWN_ZONE = -128
 _UNKNOWN_DST = 255
+
+
+@dataclass(frozen=True, slots=True)
+class Feature:
+    """What the sensor supports: above all, whether its other values carry a CRC."""
+
+    E2E_CRC_BIT: ClassVar[int] = 1 << 12
+
+    bits: int
+    sample_type: int = _INTERSTITIAL_FLUID
+    sample_location: int = _SUBCUTANEOUS
+
+    @property
+    def e2e_crc(self) -> bool:
+        return bool(self.bits & self.E2E_CRC_BIT)
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self:
+        word, _ = unpack("<IH", data)
+        feature = cls(word & 0xFFFFFF, word >> 24 & 0xF, word >> 28)
+        unseal(data, e2e_crc=feature.e2e_crc)
+        return feature
+
+    def encode(self) -> bytes:
+        body = struct.pack("<I", self.bits | self.sample_type << 24 | self.sample_location << 28)
+        return seal(body, e2e_crc=True) if self.e2e_crc else body + _NO_CRC
 
 
 @dataclass(frozen=True, slots=True)

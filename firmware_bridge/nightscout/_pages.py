@@ -9,9 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from .._events import Reading, Treatment
 from .._http import Deadline, in_thread
-from .._polling.failures import PollError
-from . import _http
-from ._failures import network_failure
+from .._polling.loop import REQUEST_S, PollError
 from ._records import (
     basal_end_from_record,
     entry_time_ms,
@@ -19,7 +17,7 @@ from ._records import (
     treatment_from_record,
     treatment_time_ms,
 )
-from ._site import Site
+from ._site import Site, get_records, site_unreachable
 
 Value = TypeVar("Value", Reading, Treatment)
 
@@ -86,12 +84,12 @@ class Collection(Generic[Value]):
         # xDrip+ would stop at the start of this sensor, and Juggluco would thin out its values.
         target = f"{self.site.prefix}{path}?{query}&all_data=Y&interval=50"
         try:
-            return await in_thread(partial(self._read, target), _http.REQUEST_S)
+            return await in_thread(partial(self._read, target), REQUEST_S)
         except TimeoutError as error:
-            raise network_failure(error) from None
+            raise site_unreachable(error) from None
 
     def _read(self, target: str, deadline: Deadline) -> Page[Value]:
-        records, site_time_s = _http.get_records(self.site, target, deadline)
+        records, site_time_s = get_records(self.site, target, deadline)
         times_ms = [time_ms for time_ms in map(self.time_ms_of, records) if time_ms]
         return Page(times_ms, self.values_of(records), site_time_s)
 

@@ -8,16 +8,15 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from .._events import Reading, Treatment
-from .._polling.clock import LATEST_TIME_S
-from .._polling.glucose import sensor_mgdl
+from .._events import Reading, Treatment, sensor_mgdl
+from .._polling.clock import MAX_TIME_S
 
-LATEST_TIME_MS = 1000 * LATEST_TIME_S
+MAX_TIME_MS = 1000 * MAX_TIME_S
 
-_MOST_BOLUS_U = 100
-_MOST_CARBS_G = 1000
-_MOST_BASAL_U_PER_H = 50
-_LONGEST_BASAL_MIN = 72 * 60
+_MAX_BOLUS_U = 100
+_MAX_CARBS_G = 1000
+_MAX_BASAL_U_PER_H = 50
+_MAX_BASAL_MIN = 72 * 60
 _AMOUNT = r"[\W\d]{0,12}((u|iu|units?)\W?)?"
 _LONG_ACTING = (
     "long[- ]?acting|long|basal|glargine?|lantus|toujeo|a?basaglar|semglee|rezvoglar|detemir|"
@@ -43,7 +42,7 @@ def treatment_from_record(record: Mapping[str, Any]) -> Treatment | None:
     time_ms = treatment_time_ms(record)
     if time_ms is None or record.get("isValid") is False:
         return None
-    bolus_u, carbs_g = _bolus_u(record), _amount(record.get("carbs"), _MOST_CARBS_G)
+    bolus_u, carbs_g = _bolus_u(record), _amount(record.get("carbs"), _MAX_CARBS_G)
     basal_u_per_h = _basal_u_per_h(record)
     if not bolus_u and not carbs_g and basal_u_per_h is None:
         return None
@@ -70,14 +69,14 @@ def treatment_time_ms(record: Mapping[str, Any]) -> int | None:
 
 def _bolus_u(record: Mapping[str, Any]) -> float:
     """Uploaders put long-acting insulin in the same field, and each marks it in its own way."""
-    units = _amount(record.get("insulin"), _MOST_BOLUS_U) or 0.0
+    units = _amount(record.get("insulin"), _MAX_BOLUS_U) or 0.0
     note, kind = str(record.get("notes")), str(record.get("insulinType"))
     is_only_a_name = re.fullmatch(rf"{_AMOUNT}({_LONG_ACTING})( insulin)?{_AMOUNT}", note, re.I)
     if record.get("isBasalInsulin") is True or is_only_a_name or _names_long_acting(kind):
         return 0.0
     for injection in _injections(record.get("insulinInjections")):
         if _names_long_acting(str(injection.get("insulin"))):
-            units -= _amount(injection.get("units"), _MOST_BOLUS_U) or units
+            units -= _amount(injection.get("units"), _MAX_BOLUS_U) or units
     return max(round(units, 6), 0.0)
 
 
@@ -94,9 +93,9 @@ def _names_long_acting(name: str) -> bool:
 
 
 def _duration_s(record: Mapping[str, Any]) -> float | None:
-    minutes = _amount(record.get("duration"), _LONGEST_BASAL_MIN)
+    minutes = _amount(record.get("duration"), _MAX_BASAL_MIN)
     if minutes is None and (ms := _amount(record.get("durationInMilliseconds"), math.inf)):
-        minutes = min(ms / 60_000, _LONGEST_BASAL_MIN)
+        minutes = min(ms / 60_000, _MAX_BASAL_MIN)
     return 60 * minutes if minutes else None
 
 
@@ -107,7 +106,7 @@ def _basal_u_per_h(record: Mapping[str, Any]) -> float | None:
     rate = record.get("absolute")
     if rate is None and record.get("percent") is None and record.get("temp") != "percent":
         rate = record.get("rate")
-    return _amount(rate, _MOST_BASAL_U_PER_H)
+    return _amount(rate, _MAX_BASAL_U_PER_H)
 
 
 def _time_ms(value: object) -> int | None:
@@ -119,12 +118,12 @@ def _time_ms(value: object) -> int | None:
         except ValueError:
             return None
         time_ms = 1000 * moment.timestamp() if moment.tzinfo else None
-    return round(time_ms) if time_ms is not None and 1 <= time_ms <= LATEST_TIME_MS else None
+    return round(time_ms) if time_ms is not None and 1 <= time_ms <= MAX_TIME_MS else None
 
 
-def _amount(value: object, most: float) -> float | None:
+def _amount(value: object, maximum: float) -> float | None:
     amount = _number(value)
-    return amount if amount is not None and 0 <= amount <= most else None
+    return amount if amount is not None and 0 <= amount <= maximum else None
 
 
 def _number(value: object) -> float | None:

@@ -13,13 +13,9 @@ from bumble.keys import MemoryKeyStore
 
 from ..ble import Radio
 from ..cgms import Annunciation, RunTime, Uuid
-from ._air import Air, Chip, new_device
-from ._central import CENTRAL_NAME, switch_on
-from ._recorder import Recorder
-from ._security import secure
-from ._server import CgmServer, Fault, short_uuid
-from ._tcp import serve_adapters
-from ._vendors import Vendor
+from ._air import Air, Chip, new_device, secure
+from ._central import CENTRAL_NAME, serve_adapters, switch_on
+from ._server import CgmServer, Fault, Recorder, Vendor, short_uuid
 
 _NAME = "Glucast virtual"
 _ADVERTISING_INTERVAL_MS = 20

@@ -1,6 +1,9 @@
-"""The CGM Service as a GATT server on a Bumble device."""
+"""The sensor without its radio: its stored records, and the CGM Service that serves them."""
 
 import asyncio
+import hashlib
+import math
+from binascii import crc_hqx
 from collections.abc import Callable
 from typing import Literal, TypeAlias
 
@@ -9,7 +12,10 @@ from bumble.core import UUID
 from bumble.device import Connection, Device
 from bumble.gatt import Characteristic, CharacteristicValue, Service
 
+from .._errors import GlucastError
+from .._events import HIGH_MGDL, LOW_MGDL
 from ..cgms import (
+    Annunciation,
     DecodeError,
     Feature,
     Measurement,
@@ -18,11 +24,13 @@ from ..cgms import (
     RacpOperator,
     RacpResult,
     RunTime,
+    Special,
     StartTime,
+    Status,
     Uuid,
 )
-from ._recorder import Recorder
-from ._vendors import Vendor, scrambled, with_own_checksum
+
+MAX_OFFSET_MIN = 0xFFFF
 
 Fault: TypeAlias = Literal["bad_crc", "duplicate", "lost"]
 
@@ -32,6 +40,62 @@ _NOT_SUBSCRIBED = 0xFD
 _PROCEDURE_RUNNING = 0xFE
 # Malfunction, out-of-range and low-battery detection; several sessions; trend.
 _FEATURE_BITS = 1 << 6 | 1 << 8 | 1 << 9 | 1 << 14 | 1 << 15
+
+Vendor: TypeAlias = Literal["encrypted_records", "own_characteristics", "own_checksum"]
+
+_FRAME_OCTETS = 19
+
+
+class Recorder:
+    def __init__(self, now_s: Callable[[], float], warm_up_min: int) -> None:
+        self._now_s = now_s
+        self._warm_up_min = warm_up_min
+        self.start_session()
+
+    def start_session(self) -> None:
+        self._start_s = self._now_s()
+        self._stopped_at_min: int | None = None
+        self.records: list[Measurement] = []
+
+    def stop_session(self) -> None:
+        self._stopped_at_min = self.status().time_offset_min
+
+    def status(self) -> Status:
+        bits = self.records[-1].annunciation if self.records else Annunciation.NONE
+        if self._stopped_at_min is not None:
+            return Status(self._stopped_at_min, bits | Annunciation.SESSION_STOPPED)
+        return Status(min(max(self._offset_min(), 0), MAX_OFFSET_MIN), bits)
+
+    def record(
+        self, mgdl: float, trend_mgdl_per_min: float | None, annunciation: Annunciation
+    ) -> Measurement | None:
+        if self._stopped_at_min is not None:
+            return None
+        offset_min = self._offset_min()
+        if offset_min > MAX_OFFSET_MIN:
+            raise GlucastError("A Bluetooth sensor session cannot last longer than 45 days.")
+        first_free_min = self.records[-1].time_offset_min + 1 if self.records else self._warm_up_min
+        if offset_min < first_free_min:
+            return None
+        raw_mgdl, bits = _as_smartguide_sends(mgdl)
+        record = Measurement(offset_min, raw_mgdl, bits | annunciation, trend_mgdl_per_min)
+        self.records.append(record)
+        return record
+
+    def _offset_min(self) -> int:
+        # Not round(): it sends halves to the even minute, so two records could share one.
+        return math.floor((self._now_s() - self._start_s) / 60 + 0.5)
+
+
+def _as_smartguide_sends(mgdl: float) -> tuple[float | Special, Annunciation]:
+    malfunction = Annunciation.SENSOR_MALFUNCTION
+    if math.isnan(mgdl):
+        return Special.NAN, malfunction
+    if mgdl <= LOW_MGDL:
+        return Special.MINUS_INFINITY, malfunction | Annunciation.BELOW_DEVICE_RANGE
+    if mgdl >= HIGH_MGDL:
+        return Special.PLUS_INFINITY, malfunction | Annunciation.ABOVE_DEVICE_RANGE
+    return mgdl, Annunciation.NONE
 
 
 def short_uuid(uuid: Uuid) -> UUID:
@@ -133,3 +197,13 @@ class CgmServer:
 
     def _as_sent(self, value: bytes) -> bytes:
         return with_own_checksum(value) if self._vendor == "own_checksum" else value
+
+
+def scrambled(record: bytes) -> bytes:
+    """To a collector without the key, a cipher's output is as good as a hash."""
+    return hashlib.sha256(record).digest()[:_FRAME_OCTETS]
+
+
+def with_own_checksum(value: bytes) -> bytes:
+    """The CRC replaced by its unreflected cousin."""
+    return value[:-2] + crc_hqx(value[:-2], 0xFFFF).to_bytes(2, "little")

@@ -9,8 +9,7 @@ from bleak.exc import BleakDBusError
 from bumble.transport import open_transport
 
 from firmware_bridge import GlucastError
-from firmware_bridge.ble._bluez._bus import system_bus
-from firmware_bridge.ble._bluez._stack import _ADAPTER, _having, _objects, _power
+from firmware_bridge.ble._bluez import _ADAPTER, _having, _objects, _power, system_bus
 
 
 class Bluez:

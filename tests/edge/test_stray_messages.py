@@ -10,7 +10,7 @@ from edge._mqtt import connection
 from edge._mqtt.broker import Broker
 from edge._mqtt.connection import Packet, connect
 from edge._mqtt.topics import Topics
-from edge._watch.picture import Picture
+from edge._watch.dashboard import Dashboard
 from edge._watch.subscriber import Subscriber, find_name
 from firmware_bridge import GlucastError
 from tests.support.waiting import cancel, soon
@@ -134,13 +134,17 @@ async def test_nobody_means_the_default_name_and_two_people_need_a_choice():
 )
 async def test_watch_takes_a_message_only_from_its_own_topic(unfiltered, stray):
     ours = [packet_of("anna/reading", READING), packet_of("anna/response/history", HISTORY)]
-    picture, shown = Picture(), []
+    dashboard, shown = Dashboard(), []
     async with careless_broker(*ours, stray) as broker:
-        subscriber = Subscriber(broker, Topics("anna"), picture, shown.append)
+        subscriber = Subscriber(broker, Topics("anna"), dashboard, shown.append)
         following = asyncio.create_task(subscriber.run())
         try:
             await soon(subscriber.subscribed.wait())
         finally:
             await cancel(following)
     assert shown == [READING, HISTORY]
-    assert (list(picture.readings.values()), picture.state, picture.online) == ([100], {}, None)
+    assert (list(dashboard.readings.values()), dashboard.state, dashboard.online) == (
+        [100],
+        {},
+        None,
+    )

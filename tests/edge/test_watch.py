@@ -3,7 +3,7 @@ from datetime import UTC
 
 import pytest
 
-from edge._watch.picture import Picture
+from edge._watch.dashboard import Dashboard
 from edge._watch.screens import View
 from tests.support.forecasts import LEVEL, REBOUND, forecast, reading
 
@@ -11,15 +11,15 @@ GREEN_OR_BLUE = r"\x1b\[(\d+;)?3[26]m"
 
 
 def test_a_retained_online_without_a_heartbeat_turns_to_offline():
-    picture = Picture(online=True)
-    picture.check_heartbeat()
-    assert picture.online
-    picture.beat_s -= 91
-    picture.check_heartbeat()
-    assert picture.online is False
-    picture.take({"type": "heartbeat"})
-    picture.check_heartbeat()
-    assert picture.online
+    dashboard = Dashboard(online=True)
+    dashboard.check_heartbeat()
+    assert dashboard.online
+    dashboard.beat_s -= 91
+    dashboard.check_heartbeat()
+    assert dashboard.online is False
+    dashboard.take({"type": "heartbeat"})
+    dashboard.check_heartbeat()
+    assert dashboard.online
 
 
 def screen(capsys, monkeypatch, *messages, now_s=0.0):
@@ -27,10 +27,10 @@ def screen(capsys, monkeypatch, *messages, now_s=0.0):
     for name, value in (("TTY_COMPATIBLE", "1"), ("FORCE_COLOR", "1"), ("TERM", "xterm")):
         monkeypatch.setenv(name, value)
     monkeypatch.delenv("NO_COLOR", raising=False)
-    picture = Picture("Anna")
+    dashboard = Dashboard("Anna")
     for message in messages:
-        picture.take(message)
-    with View(picture, lambda: now_s, UTC, "").showing():
+        dashboard.take(message)
+    with View(dashboard, lambda: now_s, UTC, "").showing():
         pass
     return capsys.readouterr().out
 

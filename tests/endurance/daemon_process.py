@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from edge._config.daemon import load_config
 from edge._daemon.clock import Clock
-from edge._daemon.config import load_config
 from edge._daemon.daemon import Daemon
 from edge._storage.store import Store
 from edge.bundle import load_bundle
@@ -72,7 +72,7 @@ async def serve(folder, broker_url, address, port):
             task.add_done_callback(pending.discard)
 
         async def confirm(self, true_s):
-            await self.keeper.idle.wait()
+            await self.saver.idle.wait()
             while self.publisher.connected and not self.publisher.idle.is_set():
                 await asyncio.sleep(0.0005)
             tell(done_s=true_s, published=self.publisher.connected)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge._storage.database import Database
+from edge._storage.store import Database
 from edge.core import DAY_S, format_time, parse_time
 from tests.support.brokers import wait_until
 from tests.support.traces import START_S, invented_past

@@ -11,10 +11,10 @@ from firmware_bridge._polling.pace import Pace
 HOUR_S = 3600
 
 
-def follow(dates_s, delay_s, until_s, shortest_gap_s=4):
+def follow(dates_s, delay_s, until_s, min_gap_s=4):
     """Gives the times of the polls, and how long each reading lay unseen."""
     uploads_s = {date_s: date_s + delay_s(date_s) for date_s in dates_s}
-    pace, now_s, polls_s = Pace(shortest_gap_s), 7.0, []
+    pace, now_s, polls_s = Pace(min_gap_s), 7.0, []
     while now_s < until_s:
         polls_s.append(now_s)
         pace.note_poll(
@@ -52,11 +52,11 @@ def test_with_two_sensors_on_a_site_neither_waits_over_a_minute(apart_s):
     assert max(follow(dates_s, lambda _: 20, 2 * HOUR_S)[1]) <= 60
 
 
-@pytest.mark.parametrize(("step_s", "longest_s"), [(60, 65), (300, 100), (900, 65)])
-def test_a_reading_off_the_timetable_does_not_wait_long(step_s, longest_s):
+@pytest.mark.parametrize(("step_s", "max_s"), [(60, 65), (300, 100), (900, 65)])
+def test_a_reading_off_the_timetable_does_not_wait_long(step_s, max_s):
     dates_s = [d for d in range(-4 * HOUR_S, 3 * HOUR_S, step_s) if not HOUR_S < d < 2 * HOUR_S]
     polls_s, _ = follow(dates_s, lambda _: 20, 3 * HOUR_S)
-    assert max(later - earlier for earlier, later in pairwise(polls_s)) <= longest_s
+    assert max(later - earlier for earlier, later in pairwise(polls_s)) <= max_s
 
 
 def test_twins_from_a_phone_and_a_watch_are_one_reading():

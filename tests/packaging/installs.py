@@ -15,7 +15,7 @@ from .workshop import PROJECT
 _PACKAGE_DATA = (
     "edge/bundle/shipped/*.glucast",
     "edge/schemas/*.json",
-    "edge/_daemon/*.service",
+    "edge/_config/*.service",
     "edge/_bedside/page/static/*",
     "train/_report/*.css",
 )

@@ -1,7 +1,7 @@
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from edge._daemon.config import load_config
+from edge._config.daemon import load_config
 from edge.bundle import load_bundle
 from edge.core import Sensitivity, Settings, Unit
 

@@ -14,8 +14,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from joblib import Parallel, delayed
 
+from edge._bedside.escalation import NIGHT_WAITS_MIN, Step
 from edge._bedside.ladder import Ladder
-from edge._bedside.steps import NIGHT_WAITS_MIN, Step
 from edge.bundle import load_bundle
 from edge.core import DAY_S, HOUR_S, STEP_S, Floats, Message, Past, Settings, parse_time
 from edge.replay import replay

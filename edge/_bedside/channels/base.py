@@ -1,21 +1,30 @@
-"""What every channel has in common."""
+"""What a channel is: `Channel` for all, and `PushChannel` for services that ring a phone."""
 
 import asyncio
 import logging
+import math
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Protocol
 
 from firmware_bridge import GlucastError
 
-from ..standing import Alert
+from ..alerts import TEST, UNWATCHED, Alert
 
 _log = logging.getLogger(__name__)
 
+
 _AFTER_A_BUG_S = 5.0
-_MOST_NOTES = 4
+_MAX_NOTES = 4
+
+_MAX_RETRY_S = 60.0
+_PROBE_S = 60.0
+_PROBE_AFTER_REFUSAL_S = 3600.0
+_TITLES = {"no_data": "no readings", UNWATCHED: "not being watched", TEST: "test"}
 
 
 class ChannelError(GlucastError):
@@ -42,7 +51,7 @@ class Channel(ABC):
         self.trouble: str | None = None
         self._owner = owner
         self._wanted: Sequence[Alert] = ()
-        self._notes: deque[str] = deque(maxlen=_MOST_NOTES)
+        self._notes: deque[str] = deque(maxlen=_MAX_NOTES)
         self._changed = asyncio.Event()
 
     def want(self, alerts: Sequence[Alert]) -> None:
@@ -87,3 +96,92 @@ class Channel(ABC):
             _log.warning("%s", trouble or f"{self.label} works again.")
             self.trouble = trouble
             self._owner.channel_changed()
+
+
+def title_of(alert: Alert) -> str:
+    return f"Glucast {alert.person}: {_TITLES.get(alert.kind, alert.kind.replace('_', ' '))}"
+
+
+def text_of(alert: Alert) -> str:
+    """With the name again, since a watch or a car may show no title."""
+    return f"{alert.person}: {alert.text}"
+
+
+@dataclass
+class Sending:
+    due_s: float = -math.inf
+    count: int = 0
+    failures: int = 0
+
+
+class PushChannel(Channel):
+    def __init__(self, label: str, owner: Owner) -> None:
+        super().__init__(label, owner)
+        self._sendings: dict[str, Sending] = {}
+        self._probe_at_s = math.inf
+
+    def want(self, alerts: Sequence[Alert]) -> None:
+        self._sendings = {alert.id: self._sendings.get(alert.id, Sending()) for alert in alerts}
+        super().want(alerts)
+
+    @abstractmethod
+    async def send_quietly(self, title: str, text: str) -> None:
+        """Without a sound, and outside the queue of alerts. Raises ChannelError."""
+
+    @abstractmethod
+    async def _send(self, alert: Alert, count: int) -> float:
+        """`count` were sent before. Gives the seconds until the next, if nobody answers."""
+
+    @abstractmethod
+    async def _send_note(self, text: str) -> None: ...
+
+    async def _follow_up(self) -> float:
+        """Do one piece of lesser work, if any is due. Gives the seconds until the next."""
+        return math.inf
+
+    async def _work(self) -> float:
+        """One request at a time, and the worst alert first."""
+        now_s = time.monotonic()
+        for alert in self._wanted:
+            if (sending := self._sendings[alert.id]).due_s <= now_s:
+                await self._try_to_send(alert, sending)
+                return 0
+        if self._notes and not self.trouble:
+            try:
+                await self._send_note(self._notes[0])
+                self._notes.popleft()
+            except ChannelError as error:
+                self._failed(error)
+            return 0
+        if self.trouble and not self._wanted and self._probe_at_s <= now_s:
+            await self._probe()
+            return 0
+        probe_at_s = self._probe_at_s if self.trouble and not self._wanted else math.inf
+        due_s = min([probe_at_s, *(sending.due_s for sending in self._sendings.values())])
+        return min(await self._follow_up(), due_s - time.monotonic())
+
+    async def _try_to_send(self, alert: Alert, sending: Sending) -> None:
+        try:
+            wait_s = await self._send(alert, sending.count)
+        except ChannelError as error:
+            wait_s = max(error.retry_s, min(error.retry_s * 2**sending.failures, _MAX_RETRY_S))
+            sending.failures = min(sending.failures + 1, 8)
+            self._failed(error)
+        else:
+            sending.count, sending.failures = sending.count + 1, 0
+            self._set_trouble(None)
+        sending.due_s = time.monotonic() + wait_s
+
+    async def _probe(self) -> None:
+        try:
+            await self.check()
+        except ChannelError as error:
+            self._failed(error)
+        else:
+            self._set_trouble(None)
+
+    def _failed(self, error: ChannelError) -> None:
+        self._probe_at_s = time.monotonic() + min(
+            max(error.retry_s, _PROBE_S), _PROBE_AFTER_REFUSAL_S
+        )
+        self._set_trouble(str(error))

@@ -7,20 +7,20 @@ from .base import Channel, ChannelError, Owner
 from .web import Address
 
 PING_EVERY_S = 60.0
-_FAILURES_WORTH_TELLING = 3
+_FAILURES_BEFORE_REPORT = 3
 
 
 class Heartbeat(Channel):
     def __init__(self, address: Address, owner: Owner) -> None:
         super().__init__("The heartbeat", owner)
         self._address = address
-        self._is_sound = False
+        self._is_healthy = False
         self._ping_at_s = -math.inf
         self._failures = 0
 
-    def set_sound(self, is_sound: bool) -> None:
-        if is_sound != self._is_sound:
-            self._is_sound = is_sound
+    def set_healthy(self, is_healthy: bool) -> None:
+        if is_healthy != self._is_healthy:
+            self._is_healthy = is_healthy
             self._changed.set()
 
     async def check(self) -> str:
@@ -29,7 +29,7 @@ class Heartbeat(Channel):
         return f"{self._address.origin.authority} answers. Check there that pings arrive."
 
     async def _work(self) -> float:
-        if not self._is_sound:
+        if not self._is_healthy:
             return math.inf
         if self._ping_at_s <= time.monotonic():
             self._ping_at_s = time.monotonic() + PING_EVERY_S
@@ -42,7 +42,7 @@ class Heartbeat(Channel):
                 raise ChannelError(f"it answers with HTTP {status}. Check `heartbeat_url`.")
         except ChannelError as error:
             self._failures += 1
-            if self._failures >= _FAILURES_WORTH_TELLING:
+            if self._failures >= _FAILURES_BEFORE_REPORT:
                 self._set_trouble(str(error))
         else:
             self._failures = 0

@@ -8,9 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..standing import Alert
-from .base import ChannelError, Owner
-from .push import PushChannel, text_of, title_of
+from ..alerts import Alert
+from .base import ChannelError, Owner, PushChannel, text_of, title_of
 from .web import Address, Answer
 
 _DAY_S = 86400
@@ -23,7 +22,7 @@ REPEATS_S = {
     "warning": (300, 600, 900),
 }
 """The waits between messages; the last goes on."""
-_SLOWEST_REPEAT_S = {"urgent": 300, "alarm": 900, "warning": 3600}
+_MAX_REPEAT_S = {"urgent": 300, "alarm": 900, "warning": 3600}
 _REPEATS_BEFORE_SLOWEST = 30
 # ntfy.sh takes 250 messages a day. Lesser ones stop first, so that an urgent low finds room.
 _STOPS_AT = {"note": 100, "warning": 120, "alarm": 180, "urgent": math.inf}
@@ -95,7 +94,7 @@ class Ntfy(PushChannel):
         )
         waits_s = REPEATS_S[severity]
         is_long = count >= _REPEATS_BEFORE_SLOWEST
-        return _SLOWEST_REPEAT_S[severity] if is_long else waits_s[min(count, len(waits_s) - 1)]
+        return _MAX_REPEAT_S[severity] if is_long else waits_s[min(count, len(waits_s) - 1)]
 
     async def _send_note(self, text: str) -> None:
         if self._quota.used() < _STOPS_AT["note"]:

@@ -12,19 +12,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlencode
 
-from ..standing import Alert
-from ..steps import must_wake
-from .base import ChannelError, Owner
-from .push import PushChannel, text_of, title_of
+from ..alerts import Alert
+from ..escalation import must_wake
+from .base import ChannelError, Owner, PushChannel, text_of, title_of
 from .web import Address, Answer
 
 POLL_S = 5.0  # the fastest that Pushover allows
 _RING_EVERY_S = {"urgent": 30, "alarm": 30, "warning": 60}
 _SOUNDS = {"urgent": "persistent", "alarm": "echo", "warning": "climb"}
 _QUIET = {"priority": "-1", "sound": "none"}
-_MOST_RINGS = 50  # Pushover stops there, so we send anew
+_MAX_RINGS = 50  # Pushover stops there, so we send anew
 _QUOTA_RETRY_S = 30 * 60.0
-_MOST_CANCEL_TRIES = 60
+_MAX_CANCEL_TRIES = 60
 _RECEIPT = re.compile(r"[\w-]{1,64}", re.ASCII)
 _DISK = ThreadPoolExecutor(1, "receipts")  # one, so that writes keep their order
 
@@ -51,7 +50,7 @@ class _Emergency:
 
 
 class Pushover(PushChannel):
-    """`connections` is shared by all, since Pushover allows two. `memory` holds what is ringing,
+    """`connections` is shared by all, since Pushover allows two. `file` holds what is ringing,
     so that a later run can cancel it."""
 
     def __init__(
@@ -60,11 +59,11 @@ class Pushover(PushChannel):
         label: str,
         owner: Owner,
         connections: asyncio.Semaphore,
-        memory: Path | None = None,
+        file: Path | None = None,
     ) -> None:
         super().__init__(label, owner)
-        self._account, self._connections, self._memory = account, connections, memory
-        self._emergencies = _recall(memory)
+        self._account, self._connections, self._file = account, connections, file
+        self._emergencies = _load(file)
 
     async def check(self) -> str:
         answer = await self._post("users/validate", {"user": self._account.user})
@@ -91,7 +90,7 @@ class Pushover(PushChannel):
             "message": text_of(alert),
             "priority": 2,
             "retry": every_s,
-            "expire": every_s * _MOST_RINGS,
+            "expire": every_s * _MAX_RINGS,
             "sound": _SOUNDS[alert.severity],
             "tags": emergency.tag,
         }
@@ -108,8 +107,8 @@ class Pushover(PushChannel):
         for earlier in self._emergencies:
             if earlier.alert_id == alert.id and earlier is not emergency:
                 earlier.alert_id = None
-        self._remember()
-        return every_s * _MOST_RINGS
+        self._save()
+        return every_s * _MAX_RINGS
 
     async def _send_note(self, text: str) -> None:
         fields = {"user": self._account.user, "title": "Glucast", "message": text, "priority": 0}
@@ -159,7 +158,7 @@ class Pushover(PushChannel):
             await self._post(f"receipts/{which}", {})
         except ChannelError as error:
             emergency.failures += 1
-            if error.retry_s < _QUOTA_RETRY_S and emergency.failures < _MOST_CANCEL_TRIES:
+            if error.retry_s < _QUOTA_RETRY_S and emergency.failures < _MAX_CANCEL_TRIES:
                 emergency.next_s = time.monotonic() + POLL_S * min(emergency.failures, 6)
                 return
         self._forget(emergency)
@@ -175,13 +174,13 @@ class Pushover(PushChannel):
 
     def _forget(self, emergency: _Emergency) -> None:
         self._emergencies.remove(emergency)
-        self._remember()
+        self._save()
 
-    def _remember(self) -> None:
+    def _save(self) -> None:
         """If the disk fails, at worst a phone rings on until it is acknowledged."""
         receipts = [each.receipt for each in self._emergencies if each.receipt]
-        if self._memory:
-            asyncio.get_running_loop().run_in_executor(_DISK, _write, self._memory, receipts)
+        if self._file:
+            asyncio.get_running_loop().run_in_executor(_DISK, _write, self._file, receipts)
 
 
 def _quota_spent() -> ChannelError:
@@ -201,20 +200,20 @@ def _accepted(answer: Answer) -> Answer:
     raise ChannelError(f"it refuses {what}. Check `token` and `user`.", math.inf)
 
 
-def _write(memory: Path, receipts: list[str]) -> None:
+def _write(file: Path, receipts: list[str]) -> None:
     with suppress(OSError):
         if receipts:
-            memory.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            memory.touch(0o600)
-            memory.write_text(json.dumps(receipts), encoding="ascii")
+            file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            file.touch(0o600)
+            file.write_text(json.dumps(receipts), encoding="ascii")
         else:
-            memory.unlink()
+            file.unlink()
 
 
-def _recall(memory: Path | None) -> list[_Emergency]:
+def _load(file: Path | None) -> list[_Emergency]:
     """What still stands is sent anew, and what an earlier run left ringing is then cancelled."""
     with suppress(OSError, ValueError, TypeError):
-        receipts = json.loads(memory.read_bytes()) if memory else []
+        receipts = json.loads(file.read_bytes()) if file else []
         next_s = time.monotonic() + POLL_S
         return [_Emergency(None, "", each, next_s) for each in receipts if _RECEIPT.fullmatch(each)]
     return []

@@ -13,7 +13,7 @@ from firmware_bridge._http import Origin, Request, TooLargeError, exchange, in_t
 from .base import ChannelError
 
 TIMEOUT_S = 10.0
-_MOST_BYTES = 64 * 1024
+_MAX_BYTES = 64 * 1024
 
 
 class Answer(NamedTuple):
@@ -36,7 +36,7 @@ class Address:
         """Raises ChannelError if there is no answer, or the service is at fault."""
         request = Request(self.origin, self.path + target or "/", headers or {}, body)
         try:
-            reply = await in_thread(lambda until: exchange(request, until, _MOST_BYTES), TIMEOUT_S)
+            reply = await in_thread(lambda until: exchange(request, until, _MAX_BYTES), TIMEOUT_S)
         except ssl.SSLCertVerificationError:
             reason = "has a certificate that is not trusted. Check this device's clock"
         except TimeoutError:

@@ -12,20 +12,20 @@ from uvicorn import Config
 from uvicorn.protocols.http.h11_impl import H11Protocol
 from uvicorn.server import ServerState
 
-MOST_REQUEST_BYTES = 32 * 1024
+MAX_REQUEST_BYTES = 32 * 1024
 SEND_BUFFER_BYTES = 32 * 1024
 STALLED_S = 30.0
 
 
 class Role(Enum):
-    STRANGER = auto()
+    UNAUTHENTICATED = auto()
     """It has not shown the secret, or has not finished asking."""
-    ASKING = auto()
-    WATCHING = auto()
+    REQUESTING = auto()
+    STREAMING = auto()
 
 
-MOST = {Role.STRANGER: 64, Role.ASKING: 32, Role.WATCHING: 32}
-LONGEST_S = {Role.STRANGER: 10.0, Role.ASKING: STALLED_S, Role.WATCHING: STALLED_S}
+MAX_CONNECTIONS = {Role.UNAUTHENTICATED: 64, Role.REQUESTING: 32, Role.STREAMING: 32}
+TIMEOUTS_S = {Role.UNAUTHENTICATED: 10.0, Role.REQUESTING: STALLED_S, Role.STREAMING: STALLED_S}
 
 
 class Connections:
@@ -57,7 +57,7 @@ class Connections:
         alike = [other for other, its_role in self._roles.items() if its_role is role]
         if self._closed:
             connection.drop()
-        elif len(alike) > MOST[role]:
+        elif len(alike) > MAX_CONNECTIONS[role]:
             held = Counter(other.device for other in alike)
             max(alike, key=lambda other: held[other.device]).drop()
 
@@ -99,11 +99,11 @@ class Connection(H11Protocol):
         with suppress(OSError):
             link = transport.get_extra_info("socket")
             link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
-        self.keep(Role.STRANGER)
+        self.keep(Role.UNAUTHENTICATED)
 
     def data_received(self, data: bytes) -> None:
         self._received_bytes += len(data)
-        if self._received_bytes > MOST_REQUEST_BYTES:
+        if self._received_bytes > MAX_REQUEST_BYTES:
             self.drop()
         else:
             super().data_received(data)
@@ -118,7 +118,7 @@ class Connection(H11Protocol):
             return
         if self._expiry:
             self._expiry.cancel()
-        self._expiry = self.loop.call_later(LONGEST_S[role], self.drop)
+        self._expiry = self.loop.call_later(TIMEOUTS_S[role], self.drop)
         self._all.place(self, role)
 
     def drop(self) -> None:

@@ -90,7 +90,7 @@ class Secret:
     def _admit(self, request: Request, shown: bool) -> None:
         if self._secret and not shown:
             raise HTTPException(401, _NO_SECRET)
-        Connection.of(request.scope).keep(Role.ASKING)
+        Connection.of(request.scope).keep(Role.REQUESTING)
 
 
 def _same(given: str, wanted: str | None) -> bool:

@@ -35,7 +35,7 @@ _DIRECTIONS = {
 }
 _UNKNOWN = _Direction("NOT COMPUTABLE", 8, "-")
 _COMPARISONS = {"$gt": operator.gt, "$gte": operator.ge, "$lt": operator.lt, "$lte": operator.le}
-_DELTA_OVER_S, _SHORTEST_DELTA_S, _LONGEST_DELTA_S = 5 * 60, 4 * 60, 16 * 60
+_DELTA_OVER_S, _MIN_DELTA_S, _MAX_DELTA_S = 5 * 60, 4 * 60, 16 * 60
 
 
 class _Asked(NamedTuple):
@@ -164,7 +164,7 @@ def _status(asked: _Asked) -> _Json:
 def _delta_mgdl(reading: ReadingView, readings: list[ReadingView]) -> float | None:
     """The change in five minutes, however often the sensor reads."""
     time_s = reading["time_s"]
-    near = [r for r in readings if _SHORTEST_DELTA_S <= time_s - r["time_s"] <= _LONGEST_DELTA_S]
+    near = [r for r in readings if _MIN_DELTA_S <= time_s - r["time_s"] <= _MAX_DELTA_S]
     before = min(near, key=lambda r: abs(time_s - r["time_s"] - _DELTA_OVER_S), default=None)
     if before is None or out_of_range(before["mgdl"]) or out_of_range(reading["mgdl"]):
         return None

@@ -12,7 +12,7 @@ from .connections import Connection, Role
 
 BEAT_S = 5.0
 """The view is sent at least this often. static/link.js takes a longer silence for a lost link."""
-_SHORTEST_GAP_S = 0.05
+_MIN_GAP_S = 0.05
 _SHOWN_S = 3 * 3600
 
 _log = logging.getLogger(__name__)
@@ -52,12 +52,12 @@ class Stream:
                 failing = False
                 for news in self._pages:
                     news.set()
-            await asyncio.sleep(_SHORTEST_GAP_S)
+            await asyncio.sleep(_MIN_GAP_S)
 
     async def serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Until the page leaves, or its connection is dropped."""
         connection = Connection.of(scope)
-        connection.keep(Role.WATCHING)
+        connection.keep(Role.STREAMING)
         headers = [(b"content-type", b"text/event-stream"), (b"x-accel-buffering", b"no")]
         await send({"type": "http.response.start", "status": 200, "headers": headers})
         news = asyncio.Event()
@@ -76,7 +76,7 @@ class Stream:
             await news.wait()
             news.clear()
             await send({"type": "http.response.body", "body": self._event, "more_body": True})
-            connection.keep(Role.WATCHING)
+            connection.keep(Role.STREAMING)
 
 
 def _encode(view: View) -> bytes:

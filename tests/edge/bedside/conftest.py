@@ -6,10 +6,9 @@ import socket
 
 import pytest
 
-from edge._bedside.bedside import Bedside
+from edge._bedside.bedside import Bedside, run_with_page
 from edge._bedside.channels import pushover as pushover_channel
 from edge._bedside.config import load_bedside_config
-from edge._bedside.running import run_with_page
 from tests.edge.daemon.conftest import home  # noqa: F401
 from tests.support.brokers import wait_until
 from tests.support.pushes import TOKEN, TOPIC, USER, MockService, Ntfy, Pushover

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edge._bedside.escalation import Hours, Step
 from edge._bedside.ladder import Ladder
-from edge._bedside.steps import Hours, Step
 from edge.core import Core, Settings
 from firmware_bridge import GlucastError, Reading
 from tests.support.traces import START_S
@@ -56,7 +56,7 @@ class House:
         self.now_s += 1
         return self.say(self.core.receive([Reading(self.now_s, mgdl)], self.now_s))
 
-    def hold(self, mgdl, minutes):
+    def contains(self, mgdl, minutes):
         for step in range(minutes):
             self.wait(1)
             rings = self.read(mgdl + step % 2)
@@ -82,17 +82,17 @@ def test_a_worse_alert_starts_again_but_who_was_told_stays_told():
     answered, ignored = House(), House()
     for house in (answered, ignored):
         house.read(62)
-        house.hold(62, 6)
+        house.contains(62, 6)
     assert answered.answer() == {}
-    assert answered.hold(45, 1) == {"speaker": ["urgent_low"]}
-    assert ignored.hold(45, 1) == {"speaker": ["urgent_low"], "phone": ["urgent_low"]}
+    assert answered.contains(45, 1) == {"speaker": ["urgent_low"]}
+    assert ignored.contains(45, 1) == {"speaker": ["urgent_low"], "phone": ["urgent_low"]}
 
 
 def test_a_milder_sequel_does_not_put_off_the_next_step():
     house = House(SPEAKER, Step(channel="phone", after_s=600))
     house.read(45)
-    assert house.hold(64, 8) == {"speaker": ["low"]}
-    assert house.hold(64, 2) == {"speaker": ["low"], "phone": ["low"]}
+    assert house.contains(64, 8) == {"speaker": ["low"]}
+    assert house.contains(64, 2) == {"speaker": ["low"], "phone": ["low"]}
 
 
 def test_a_low_that_swings_in_and_out_of_urgent_still_reaches_the_next_step():
@@ -110,7 +110,7 @@ def test_a_step_for_lows_goes_on_when_the_low_becomes_urgent():
 
 def test_after_a_restart_an_unanswered_low_is_as_far_up_the_ladder_as_it_was():
     house = House()
-    house.hold(45, 6)
+    house.contains(45, 6)
     house.ladder = Ladder(["anna"], [SPEAKER, PHONE], 180, house.now_s)
     house.ladder.hear("anna", house.core.state(house.now_s - 60), house.now_s, house.now_s)
     assert set(house.say([])) == {"speaker", "phone"}
@@ -120,7 +120,7 @@ def test_an_old_state_that_a_crashed_broker_restores_rings_nothing():
     house = House()
     house.read(48)
     old = house.core.state(house.now_s)
-    house.hold(120, 8)
+    house.contains(120, 8)
     house.ladder.hear("anna", old, house.now_s, house.now_s)
     assert house.say([]) == {}
 
@@ -146,10 +146,10 @@ def test_each_snooze_of_data_lost_in_an_urgent_low_is_twice_the_last():
 def test_a_low_that_eases_is_silent_and_goes_on_from_where_it_was():
     house = House()
     house.read(68)
-    house.hold(68, 3)
-    assert house.hold(73, 8) == {}
-    assert house.hold(68, 1) == {"speaker": ["low"]}
-    assert "phone" in house.hold(68, 2)
+    house.contains(68, 3)
+    assert house.contains(73, 8) == {}
+    assert house.contains(68, 1) == {"speaker": ["low"]}
+    assert "phone" in house.contains(68, 2)
 
 
 def test_a_late_alert_and_a_notice_wake_nobody():
@@ -162,11 +162,11 @@ def test_a_late_alert_and_a_notice_wake_nobody():
 
 def test_by_default_a_high_waits_for_the_morning_and_a_gap_for_40_minutes():
     house = House(SPEAKER, minute=NIGHT)
-    assert house.hold(300, 60) == {}
+    assert house.contains(300, 60) == {}
     house.minute = 7 * 60
     assert house.wait(1) == {"speaker": ["high"]}
     house.minute = NIGHT
-    house.hold(100, 10)
+    house.contains(100, 10)
     assert house.wait(39) == {}
     assert house.wait(1.5) == {"speaker": ["no_data"]}
 
@@ -203,8 +203,8 @@ def test_an_answer_that_waited_for_the_broker_does_not_snooze_a_second_low():
     house.read(62)
     house.link(False)
     assert house.answer() == {}
-    house.hold(95, 8)
-    house.hold(62, 1)
+    house.contains(95, 8)
+    house.contains(62, 1)
     assert house.link(True) == {"speaker": ["low"]}
     assert house.core.state(0)["snoozes"] == {}
 
@@ -263,7 +263,7 @@ def test_whatever_is_set_an_unanswered_urgent_low_rings_and_all_is_quiet_when_al
             value, minutes = event
             for _ in range(minutes):
                 mgdl = value or mgdl
-                rings = house.hold(value, 1) if value else house.wait(1)
+                rings = house.contains(value, 1) if value else house.wait(1)
                 in_danger = mgdl < 54 or not house.is_linked
                 quiet_min = quiet_min + 1 if in_danger and not rings else min(quiet_min + 1, 0)
                 well_min = well_min + 1 if value == 110 and house.is_linked else 0

@@ -4,7 +4,7 @@ import wave
 import numpy as np
 import pytest
 
-from edge._bedside.channels.tones import TONES, wav_of
+from edge._bedside.channels.speaker import TONES, wav_of
 
 
 def samples_of(tone, level_db):

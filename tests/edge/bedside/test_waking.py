@@ -7,7 +7,7 @@ import urllib.request
 
 import pytest
 
-from edge._bedside.channels import heartbeat, ntfy, push, speaker, web
+from edge._bedside.channels import base, heartbeat, ntfy, speaker, web
 from edge._bedside.channels.base import ChannelError
 from firmware_bridge import GlucastError
 from tests.support.browser import chromium, needs_chromium
@@ -31,7 +31,7 @@ def start(home, room):
 @pytest.fixture
 def quick_retries(monkeypatch):
     monkeypatch.setattr(ChannelError.__init__, "__defaults__", (0.02,))
-    monkeypatch.setattr(push, "_PROBE_S", 0.02)
+    monkeypatch.setattr(base, "_PROBE_S", 0.02)
 
 
 def snoozes(home):

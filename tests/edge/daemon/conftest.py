@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 
+from edge._config.daemon import load_config
 from edge._daemon.clock import Clock
-from edge._daemon.config import load_config
 from edge._daemon.daemon import Daemon
 from edge._storage.store import Store
 from firmware_bridge import Delivery, Reading
@@ -60,7 +60,7 @@ class Home:
         await self.start(**options)
 
     async def saved(self):
-        await asyncio.wait_for(self.daemon.keeper.idle.wait(), 60)
+        await asyncio.wait_for(self.daemon.saver.idle.wait(), 60)
 
     async def settle(self):
         """Until all that the daemon has said is saved and has reached the listener."""

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge._config.daemon import load_config
 from edge._config.file import _KEYS
-from edge._daemon.config import load_config
 from edge.core import Sensitivity, Unit
 from firmware_bridge import GlucastError
 

@@ -4,6 +4,7 @@ import json
 import pytest
 
 from edge._mqtt import connection
+from edge._mqtt.broker import Broker
 from edge._mqtt.outbox import Outbox
 from edge.core import format_time
 from firmware_bridge import Reading
@@ -144,11 +145,11 @@ async def test_two_daemons_with_one_name_both_say_so_until_one_stops(home, tmp_p
 
 async def test_an_alert_survives_the_death_of_pahos_thread(home, monkeypatch):
     made = []
-    real_open = connection.Connection._open
+    real_open = connection.Connection.open
     monkeypatch.setattr(connection, "_ANSWER_TIMEOUT_S", 1.0)
     monkeypatch.setattr(
         connection.Connection,
-        "_open",
+        "open",
         lambda self, will: made.append(self) or real_open(self, will),
     )
     await home.start()
@@ -158,6 +159,17 @@ async def test_an_alert_survives_the_death_of_pahos_thread(home, monkeypatch):
     await home.read(60, connected=False)
     await home.wait_for("alert", kind="low")
     assert len(made) > 1
+
+
+async def test_an_idle_connection_notices_the_death_of_pahos_thread(broker, monkeypatch):
+    monkeypatch.setattr(connection, "_THREAD_CHECK_S", 0.01)
+    async with connection.connect(Broker.from_url(broker.url)) as idle:
+        lost = asyncio.create_task(idle.wait_until_lost())
+        await asyncio.sleep(0.05)
+        assert not lost.done()
+        await asyncio.to_thread(finish, idle._client.loop_stop)
+        with pytest.raises(connection.BrokerError, match="was lost"):
+            await lost
 
 
 async def test_a_backfill_is_published_as_history_and_does_not_hold_up_an_alert(home):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from edge._daemon import systemd
+from edge._config import systemd
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="systemd is Linux's")
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge._storage.database import Changes, Database
 from edge._storage.folder import database_path, sole_use
+from edge._storage.store import Changes, Database
 from edge.bundle import BundleError
 from edge.core import DAY_S, parse_time
 from firmware_bridge import GlucastError, Reading, SourceStatus
@@ -106,7 +106,7 @@ async def test_a_disk_that_hangs_holds_up_no_alert(home, monkeypatch):
     monkeypatch.setattr(Database, "write", lambda *_: released.wait(60))
     home.deliver(Reading(home.now_s(), 50))
     await home.wait_for("alert", kind="urgent_low")
-    assert not home.daemon.keeper.idle.is_set()
+    assert not home.daemon.saver.idle.is_set()
     released.set()
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from edge._storage.database import Database
+from edge._storage.store import Database
 from edge.core import format_time
 from firmware_bridge import Reading, SourceStatus
 from firmware_bridge.nightscout._cursor import read_cursor

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 from edge._demo.embedded_broker import free_port
-from edge._setup.secrets import NAMES, variable_of
+from edge._setup.dialogue import SECRET_NAMES, variable_of
 from tests.edge.bedside.conftest import PLAYER, loopback_only  # noqa: F401
 from tests.support.brokers import MOSQUITTO
 from tests.support.followers import PASSWORD, USERNAME, DexcomShare
@@ -70,7 +70,7 @@ class House:
 
 @pytest.fixture
 def house(tmp_path, monkeypatch):
-    for name in NAMES:
+    for name in SECRET_NAMES:
         monkeypatch.delenv(variable_of(name), raising=False)
     (tmp_path / "bin").mkdir()
     monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from edge._daemon import systemd
+from edge._config import systemd
 from edge._setup import dialogue, machine
-from edge._setup.passwords import with_password
+from edge._setup.mosquitto import with_password
 from tests.support.brokers import Listener, LocalBroker
 
 from .conftest import needs_mosquitto

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from edge._bedside.config import load_bedside_config
-from edge._daemon.config import load_config
+from edge._config.daemon import load_config
 from tests.support.followers import PASSWORD, DexcomShare, LibreLinkUp
 from tests.support.pushes import TOKEN, TOPIC, USER
 from tests.support.sites import Nightscout

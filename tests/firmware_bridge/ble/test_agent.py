@@ -4,7 +4,7 @@ import pytest
 
 dbus_fast = pytest.importorskip("dbus_fast")
 
-from firmware_bridge.ble._bluez._agent import Agent  # noqa: E402
+from firmware_bridge.ble._bluez import Agent  # noqa: E402
 
 OURS, OTHER = "/org/bluez/hci0/dev_C0_00_00_00_00_01", "/org/bluez/hci0/dev_C0_00_00_00_00_02"
 

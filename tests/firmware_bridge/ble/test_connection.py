@@ -15,8 +15,7 @@ from bleak.exc import (
 from firmware_bridge import GlucastError
 from firmware_bridge.ble import Collector, scan
 from firmware_bridge.cgms import Status
-from firmware_bridge.virtual._client import BumbleClient
-from firmware_bridge.virtual._scanner import BumbleScanner
+from firmware_bridge.virtual._backends import BumbleClient, BumbleScanner
 
 from ..rig import QUICK, until
 

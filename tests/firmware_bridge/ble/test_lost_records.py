@@ -6,7 +6,7 @@ import pytest
 from bumble import att
 
 from firmware_bridge.cgms import Measurement, RacpResult
-from firmware_bridge.virtual._client import BumbleClient
+from firmware_bridge.virtual._backends import BumbleClient
 
 from ..rig import corrupt, lose, until
 

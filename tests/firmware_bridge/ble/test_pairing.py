@@ -11,9 +11,9 @@ from bumble.pairing import PairingDelegate
 
 from firmware_bridge import GlucastError
 from firmware_bridge.ble import PairedSensor, Timing, check_radio, pair, unpair
-from firmware_bridge.ble._stack import Standing
+from firmware_bridge.ble._stack import BondState
 from firmware_bridge.cgms import Uuid
-from firmware_bridge.virtual._security import pair_with
+from firmware_bridge.virtual._air import pair_with
 
 from ..rig import until
 
@@ -150,7 +150,7 @@ async def test_pairing_with_an_absent_sensor_is_a_plain_error(rig):
 async def test_pairing_frees_a_sensor_that_the_adapter_holds_unseen(rig, monkeypatch):
     radio = rig.sensor.radio
     await BleakClient(rig.sensor.address, **radio.client_kwargs).connect()
-    monkeypatch.setattr(radio.stack, "look_up", AsyncMock(return_value=Standing(False, False)))
+    monkeypatch.setattr(radio.stack, "look_up", AsyncMock(return_value=BondState(False, False)))
     paired = await pair(rig.sensor.address, radio=radio, timing=Timing(scan_s=1))
     assert paired.address == rig.sensor.address
 

@@ -8,7 +8,7 @@ import pytest
 
 from firmware_bridge import Delivery, Reading
 from firmware_bridge.cgms import Annunciation
-from firmware_bridge.virtual._client import BumbleClient
+from firmware_bridge.virtual._backends import BumbleClient
 
 from ..rig import START_S, until
 

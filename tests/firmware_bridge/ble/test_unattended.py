@@ -9,9 +9,9 @@ from bleak import BleakClient
 from bleak.exc import BleakDBusError
 
 from firmware_bridge.ble._link import Link
-from firmware_bridge.ble._stack import Standing
+from firmware_bridge.ble._stack import BondState
 from firmware_bridge.cgms import Annunciation, Measurement, Special
-from firmware_bridge.virtual._client import BumbleClient
+from firmware_bridge.virtual._backends import BumbleClient
 
 from ..rig import until
 
@@ -78,7 +78,7 @@ async def test_a_link_that_the_system_lost_track_of_is_ended_by_one_reset(rig, m
         raise TimeoutError
 
     async def see_nothing(_address):
-        return Standing(paired=True, connected=False)
+        return BondState(paired=True, connected=False)
 
     monkeypatch.setattr(BumbleClient, "connect", connect_unseen)
     monkeypatch.setattr(stack, "look_up", see_nothing)

@@ -8,7 +8,7 @@ import pytest
 from firmware_bridge import cgms
 from firmware_bridge.cgms import Annunciation as Bit
 from firmware_bridge.cgms import Measurement, Special
-from firmware_bridge.cgms._sfloat import decode_sfloat, encode_sfloat
+from firmware_bridge.cgms._wire import decode_sfloat, encode_sfloat
 
 
 def records(text, *, e2e_crc=False):

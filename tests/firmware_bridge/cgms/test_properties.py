@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firmware_bridge import cgms
-from firmware_bridge.cgms._sfloat import decode_sfloat, encode_sfloat
+from firmware_bridge.cgms._wire import decode_sfloat, encode_sfloat
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

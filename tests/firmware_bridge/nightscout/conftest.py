@@ -1,6 +1,6 @@
 import pytest
 
-from firmware_bridge.nightscout import _follower
+from firmware_bridge.nightscout import _poller
 from tests.support.sites import Juggluco, Nightscout, XDrip
 
 from .rig import Clock
@@ -9,12 +9,12 @@ from .rig import Clock
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
     """On a busy machine the real grace would split deliveries at random."""
-    monkeypatch.setattr(_follower, "_GRACE_S", 60)
+    monkeypatch.setattr(_poller, "_GRACE_S", 60)
 
 
 @pytest.fixture
 def impatient(patient, monkeypatch):
-    monkeypatch.setattr(_follower, "_GRACE_S", 0.01)
+    monkeypatch.setattr(_poller, "_GRACE_S", 0.01)
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 
 from firmware_bridge import GlucastError
 from firmware_bridge._polling import loop
-from firmware_bridge.nightscout import Poller, _http
+from firmware_bridge.nightscout import Poller, _pages
 from tests.support.sites import http_reply
 
 from .rig import START_S, Watch, polling
@@ -67,7 +67,7 @@ async def test_a_dripping_server_is_hung_up_on(nightscout, monkeypatch, start, i
             hung_up.set()
 
     nightscout.intercept = drip
-    monkeypatch.setattr(_http, "REQUEST_S", 600 if is_cancelled else 0.5)
+    monkeypatch.setattr(_pages, "REQUEST_S", 600 if is_cancelled else 0.5)
     check = asyncio.create_task(Poller(nightscout.url).check())
     if is_cancelled:
         await Watch(nightscout).until(lambda: nightscout.requests)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from firmware_bridge import GlucastError, Reading, Treatment
 from firmware_bridge.nightscout import reading_from_entry, treatment_from_record
-from firmware_bridge.nightscout._body import records_in
 from firmware_bridge.nightscout._cursor import Progress, read_cursor, write_cursor
+from firmware_bridge.nightscout._site import records_in
 from tests.conftest import outside_path
 
 from .rig import polling

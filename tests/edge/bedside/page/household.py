@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 from edge._bedside.page.address import PageAddress
 from edge._bedside.page.server import serving
-from edge._bedside.trace import Trace
+from edge._bedside.view import PersonState
 from tests.support.forecasts import forecast, reading
 from tests.support.waiting import GIVE_UP_S
 
@@ -46,7 +46,7 @@ def person(name="Anna", mgdl=112, trend="steady", step_mgdl=-2, age_s=120, night
     ahead = [mgdl + step_mgdl * 6 * (1 - 0.85**step) for step in range(1, 13)]
     limits = {"urgent_low_mgdl": 54, "low_mgdl": 70, "high_mgdl": 250}
     state = {"type": "state", "unit": changes.get("unit", "mg/dL"), "limits": limits}
-    trace = Trace(name)
+    trace = PersonState(name)
     trace.take(state | {"health": {"no_forecast_reason": None}})
     trace.take(reading(NOW_S - age_s, mgdl))
     trace.take(

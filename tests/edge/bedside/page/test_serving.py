@@ -10,7 +10,7 @@ import pytest
 
 from edge._bedside.page import connections, stream
 from edge._bedside.page.address import PageAddress
-from edge._bedside.page.connections import MOST, Role
+from edge._bedside.page.connections import MAX_CONNECTIONS, Role
 from edge._bedside.page.server import serving
 from firmware_bridge import GlucastError
 from tests.support.waiting import GIVE_UP_S, soon
@@ -25,8 +25,8 @@ EVENTS = b"GET /events?token=s HTTP/1.0\r\nHost: localhost\r\n\r\n"
 def household(monkeypatch):
     """Nothing happens by the clock, unless a test shortens a time."""
     monkeypatch.setattr(stream, "BEAT_S", 10 * GIVE_UP_S)
-    monkeypatch.setattr(stream, "_SHORTEST_GAP_S", 0)
-    monkeypatch.setattr(connections, "LONGEST_S", dict.fromkeys(Role, 10 * GIVE_UP_S))
+    monkeypatch.setattr(stream, "_MIN_GAP_S", 0)
+    monkeypatch.setattr(connections, "TIMEOUTS_S", dict.fromkeys(Role, 10 * GIVE_UP_S))
     return StandIn()
 
 
@@ -128,7 +128,9 @@ async def test_a_stalled_page_holds_up_nobody_and_skips_to_the_last_view(househo
 async def test_idle_connections_lock_nobody_out(household, connect, start):
     async with serving(household, LOOPBACK) as address:
         await next_view(old_page := await connect(address))
-        idle = [await connect(address, start) for _ in range(2 * MOST[Role.STRANGER])]
+        idle = [
+            await connect(address, start) for _ in range(2 * MAX_CONNECTIONS[Role.UNAUTHENTICATED])
+        ]
         assert await next_view(await connect(address))
         assert await view_at(old_page, advance(household))
         assert await ends(idle[0])
@@ -137,16 +139,18 @@ async def test_idle_connections_lock_nobody_out(household, connect, start):
 async def test_one_page_too_many_takes_the_place_of_the_oldest(household, connect):
     async with serving(household, LOOPBACK) as address:
         pages = []
-        for _ in range(MOST[Role.WATCHING] + 1):
+        for _ in range(MAX_CONNECTIONS[Role.STREAMING] + 1):
             pages.append(await connect(address))
             await next_view(pages[-1])
         assert await ends(pages[0])
         assert await view_at(pages[1], advance(household))
 
 
-@pytest.mark.parametrize(("role", "start"), [(Role.STRANGER, b"GET"), (Role.WATCHING, EVENTS)])
+@pytest.mark.parametrize(
+    ("role", "start"), [(Role.UNAUTHENTICATED, b"GET"), (Role.STREAMING, EVENTS)]
+)
 async def test_a_connection_on_which_nothing_moves_is_dropped(household, connect, role, start):
-    connections.LONGEST_S[role] = 0.05
+    connections.TIMEOUTS_S[role] = 0.05
     async with serving(household, LOOPBACK) as address:
         assert await ends(await connect(address, start))
 

@@ -1,4 +1,4 @@
-"""Saves the core's snapshot and the outbox behind the daemon's back: no alert waits for a disk."""
+"""Saves the core's snapshot and the outbox on another thread, so no alert waits for a disk."""
 
 import asyncio
 import math
@@ -10,30 +10,29 @@ from edge.core import Core, Message, Past, Snapshot
 from edge.core._history import SAME_READING_S
 
 from .._mqtt.outbox import Outbox
-from .._storage.database import Changes, Row, Stored, rows_missing
-from .._storage.store import Store
-from .clock import ClockWatch
+from .._storage.store import Changes, Row, Store, Stored, rows_missing
+from .clock import ClockMonitor
 
 _SLOW_DISK_S = 60
-_KEPT_TYPES = ("alert", "reading")
+_STORED_TYPES = ("alert", "reading")
 
 _Result = TypeVar("_Result")
 
 
 class Owner(Protocol):
-    """The daemon, as its keeper sees it."""
+    """The daemon, as its saver sees it."""
 
     def now_s(self) -> float: ...
     def send(self, messages: Sequence[Message]) -> None: ...
     def report(self, cause: str, text: str | None) -> None: ...
 
 
-class Keeper:
+class StateSaver:
     """It writes the difference between the core's snapshot and what the database is known to hold,
     so a write that failed is made up for by the next."""
 
     def __init__(
-        self, store: Store, core: Core, outbox: Outbox, clock: ClockWatch, owner: Owner
+        self, store: Store, core: Core, outbox: Outbox, clock: ClockMonitor, owner: Owner
     ) -> None:
         self._store, self._core, self._outbox = store, core, outbox
         self._clock, self._owner = clock, owner
@@ -49,7 +48,7 @@ class Keeper:
         """Give the core and the outbox what an earlier run left."""
         if stored := self._store.open():
             self._documents = stored.documents
-            self._take_in(stored, stored.documents.get("alerts"))
+            self._load(stored, stored.documents.get("alerts"))
 
     def document(self, name: str) -> Any:
         return self._documents.get(name)
@@ -61,16 +60,16 @@ class Keeper:
 
     def note_messages(self, messages: Iterable[Message]) -> None:
         for message in messages:
-            if message["type"] in _KEPT_TYPES:
+            if message["type"] in _STORED_TYPES:
                 self._changes.waiting[_key(message)] = message
-            if message["type"] in (*_KEPT_TYPES, "state"):
+            if message["type"] in (*_STORED_TYPES, "state"):
                 self._changes.durable |= message["type"] == "alert"
                 self.save_soon()
 
     def note_delivered(self, messages: Iterable[Message]) -> None:
         """A delivered reading is struck off with the next write; an alert at once."""
         for message in messages:
-            if message["type"] in _KEPT_TYPES:
+            if message["type"] in _STORED_TYPES:
                 self._changes.waiting.pop(_key(message), None)
                 self._changes.delivered.add(_key(message))
                 if message["type"] == "alert":
@@ -90,14 +89,14 @@ class Keeper:
     async def run(self) -> None:
         """Until cancelled, which saves once more."""
         try:
-            self._report_condition()
+            self._report_health()
             while True:
                 self.idle.set()
                 await self._work.wait()
                 while self._work.is_set():
                     self._work.clear()
                     await self._save()
-                    self._report_condition()
+                    self._report_health()
         finally:
             self._thread.submit(self._prepare_write())
             closed = asyncio.wrap_future(self._thread.submit(self._store.close))
@@ -111,7 +110,7 @@ class Keeper:
                 self._changes = Changes()  # the whole outbox is written once it opens
                 return
             self._store.trouble = trouble  # until a write has worked
-            self._take_in(stored, None)
+            self._load(stored, None)
         await self._on_thread(self._prepare_write())
 
     async def _on_thread(self, work: Callable[[], _Result]) -> _Result:
@@ -121,7 +120,7 @@ class Keeper:
             self._owner.report("storage", "The disk does not answer. Alerts still work.")
         return await asyncio.shield(working)
 
-    def _take_in(self, stored: Stored, alerts: Mapping[str, Any] | None) -> None:
+    def _load(self, stored: Stored, alerts: Mapping[str, Any] | None) -> None:
         """After a start on a full disk the first read comes late, when its alerts are old."""
         self._on_disk = Snapshot(stored.past, alerts, stored.adaptation)
         self._changes.is_whole = True
@@ -143,7 +142,7 @@ class Keeper:
         self._is_redated = False
         if changes.is_whole:
             changes.documents = dict(self._documents)
-            changes.waiting = {_key(m): m for m in self._outbox if m["type"] in _KEPT_TYPES}
+            changes.waiting = {_key(m): m for m in self._outbox if m["type"] in _STORED_TYPES}
         changes.documents |= {"alerts": snapshot.alerts, "clock": self._clock.mark()}
 
         def write() -> None:
@@ -151,7 +150,7 @@ class Keeper:
             changes.rows = rows_missing(past, on_disk.past)
             changes.removed_rows = rows_missing(on_disk.past, past)
             if not is_redated:
-                changes.removed_rows = _spare_the_future(changes.removed_rows, past)
+                changes.removed_rows = _except_future_rows(changes.removed_rows, past)
             if snapshot.adaptation != on_disk.adaptation:
                 changes.adaptation = snapshot.adaptation
             if self._store.write(changes):
@@ -161,14 +160,14 @@ class Keeper:
 
         return write
 
-    def _report_condition(self) -> None:
+    def _report_health(self) -> None:
         self._owner.report("storage", self._store.trouble)
         if self._store.loss:
             self._owner.report("corrupt_database", self._store.loss)
             self._store.loss = None
 
 
-def _spare_the_future(removed: list[Row], past: Past) -> list[Row]:
+def _except_future_rows(removed: list[Row], past: Past) -> list[Row]:
     """The core forgets what a clock that went back has put in the future. The disk must not."""
     newest_s = max(past.glucose_mgdl.times_s[-1:], default=-math.inf) + SAME_READING_S
     if any(series == 0 and time_s > newest_s for series, time_s, _ in removed):

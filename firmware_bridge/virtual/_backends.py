@@ -1,4 +1,4 @@
-"""A bleak client backend over a Bumble device."""
+"""bleak's client and scanner backends over a Bumble device."""
 
 import asyncio
 from collections.abc import Coroutine
@@ -10,20 +10,22 @@ from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.backends.client import BaseBleakClient, NotifyCallback
 from bleak.backends.descriptor import BleakGATTDescriptor
 from bleak.backends.device import BLEDevice
+from bleak.backends.scanner import AdvertisementData, AdvertisementDataCallback, BaseBleakScanner
 from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
-from bleak.exc import BleakError
+from bleak.exc import BleakError, BleakGATTProtocolError
 from bleak.uuids import normalize_uuid_str
-from bumble import hci
-from bumble.core import UUID, ProtocolError
-from bumble.device import Connection, Device
+from bumble import att, core, hci
+from bumble.core import UUID, AdvertisingData, ProtocolError
+from bumble.device import Advertisement, Connection, Device
 from bumble.gatt_client import Client
 
 from ..ble._failures import PairingRefusedError
-from ._calls import call_bumble
 
 _ATT_HEADER_OCTETS = 3
 
 _Result = TypeVar("_Result")
+
+_running: set[asyncio.Task[Any]] = set()
 
 
 class BumbleClient(BaseBleakClient):
@@ -144,13 +146,13 @@ class BumbleClient(BaseBleakClient):
     async def _discover(self) -> BleakGATTServiceCollection:
         table = BleakGATTServiceCollection()
         for remote in await self._gatt.discover_services():
-            service = BleakGATTService(remote, remote.handle, _spelt(remote.uuid))
+            service = BleakGATTService(remote, remote.handle, _uuid_text(remote.uuid))
             table.add_service(service)
             for proxy in await self._gatt.discover_characteristics([], remote):
                 characteristic = BleakGATTCharacteristic(
                     proxy,
                     proxy.handle,
-                    _spelt(proxy.uuid),
+                    _uuid_text(proxy.uuid),
                     list(gatt_char_props_to_strs(proxy.properties)),
                     lambda: self.mtu_size - _ATT_HEADER_OCTETS,
                     service,
@@ -158,10 +160,78 @@ class BumbleClient(BaseBleakClient):
                 table.add_characteristic(characteristic)
                 for found in await self._gatt.discover_descriptors(proxy):
                     table.add_descriptor(
-                        BleakGATTDescriptor(found, found.handle, _spelt(found.type), characteristic)
+                        BleakGATTDescriptor(
+                            found, found.handle, _uuid_text(found.type), characteristic
+                        )
                     )
         return table
 
 
-def _spelt(uuid: UUID) -> str:
+def _uuid_text(uuid: UUID) -> str:
     return normalize_uuid_str(uuid.to_hex_str("-"))
+
+
+class BumbleScanner(BaseBleakScanner):
+    def __init__(
+        self,
+        detection_callback: AdvertisementDataCallback | None,
+        service_uuids: list[str] | None,
+        _scanning_mode: str,
+        *,
+        central: Device,
+        **_platform_options: Any,
+    ) -> None:
+        super().__init__(detection_callback, service_uuids)
+        self._central = central
+
+    async def start(self) -> None:
+        self.seen_devices = {}
+        self._central.on(Device.EVENT_ADVERTISEMENT, self._on_advertisement)
+        await call_bumble(self._central.start_scanning())
+
+    async def stop(self) -> None:
+        self._central.remove_listener(Device.EVENT_ADVERTISEMENT, self._on_advertisement)
+        if not self._central.listeners(Device.EVENT_ADVERTISEMENT):  # Scanners share the device.
+            await call_bumble(self._central.stop_scanning())
+
+    def _on_advertisement(self, heard: Advertisement) -> None:
+        listed = heard.data.get(AdvertisingData.Type.COMPLETE_LIST_OF_16_BIT_SERVICE_CLASS_UUIDS)
+        uuids = [normalize_uuid_str(uuid.to_hex_str("-")) for uuid in listed or ()]
+        if not self.is_allowed_uuid(uuids):
+            return
+        name = heard.data.get(AdvertisingData.Type.COMPLETE_LOCAL_NAME)
+        advertisement = AdvertisementData(name, {}, {}, uuids, None, heard.rssi, ())
+        address = heard.address.to_string(with_type_qualifier=False)
+        device = self.create_or_update_device(address, address, name, None, advertisement)
+        self.call_detection_callbacks(device, advertisement)
+
+
+async def call_bumble(
+    operation: Coroutine[Any, Any, _Result], link_lost: asyncio.Future[None] | None = None
+) -> _Result:
+    """Run it in a task of its own, and raise bleak's errors in place of Bumble's.
+
+    Bumble reports a lost link by cancelling the request, which must not pass for the caller's
+    own cancellation. Nor may that reach Bumble, which loses track of a half-sent command.
+    `link_lost` ends the wait for a request that Bumble sends after the link is gone.
+    """
+    task = asyncio.create_task(operation)
+    _running.add(task)
+    task.add_done_callback(_forget)
+    ends: list[asyncio.Future[Any]] = [task, link_lost] if link_lost else [task]
+    await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+    if not task.done() or task.cancelled():
+        task.cancel()
+        raise BleakError("disconnected")
+    try:
+        return task.result()
+    except att.ATT_Error as error:
+        raise BleakGATTProtocolError(error.error_code) from error
+    except core.BaseBumbleError as error:
+        raise BleakError(str(error)) from error
+
+
+def _forget(task: asyncio.Task[Any]) -> None:
+    _running.discard(task)
+    if not task.cancelled():
+        task.exception()  # The caller may be gone, and asyncio logs what nobody looked at.

@@ -1,26 +1,105 @@
-"""Turning the packets of one connection after another into deliveries."""
+"""Turning the packets of one connection after another into deliveries, with no gaps."""
 
+import asyncio
 import logging
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
+from bleak.exc import BleakGATTProtocolError
+
 from .._events import Delivery, Emit
-from ..cgms import Measurement, RacpMessage, Status
-from ._backfill import Backfill
-from ._cursor import from_cursor, to_cursor
-from ._identity import LARGEST_DRIFT_S, TimedStatus, holds_landmarks, identify, is_in_doubt
+from ..cgms import Measurement, RacpMessage, RacpOpcode, RacpResult, Status
 from ._link import Link, Packet
-from ._session import Session
-from ._timing import Timing
+from ._radio import Timing
+from ._session import (
+    MAX_DRIFT_S,
+    MAX_OFFSET_MIN,
+    Session,
+    TimedStatus,
+    from_cursor,
+    holds_landmarks,
+    identify,
+    is_in_doubt,
+    to_cursor,
+)
 
 _log = logging.getLogger(__name__)
+
+
+_REQUESTS = 3
+_ALL_SENT = (RacpResult.SUCCESS, RacpResult.NO_RECORDS)
+# Live and stored records look alike. One this much older than the Status is surely stored.
+_SURELY_STORED_MIN = 15
 
 _STATUS_READS = 3
 _STEADY_CLOCK_S = 20.0
 _STUCK_BACKFILLS = 3
 
 
-class Follower:
+class Backfill:
+    """One attempt to catch up. Its fields hold what was gained, even if `fetch` raises."""
+
+    def __init__(self, session: Session, status_offset_min: int, now_s: Callable[[], float]):
+        self._session = session
+        self._stored_before_min = status_offset_min - _SURELY_STORED_MIN
+        self._now_s = now_s
+        self.records: dict[int, Measurement] = {}
+        self.next_offset_min = session.next_offset_min
+        self.complete = False
+        self.damaged = False
+        """Whether the last request lost a record."""
+        self.end_offset_min: int | None = None
+        """Just past the last record of a report that ran to its end, damaged or not."""
+
+    def add_live(self, records: Iterable[Measurement]) -> None:
+        """Take records that say nothing about gaps."""
+        for record in records:
+            self._keep(record)
+
+    async def fetch(self, link: Link, timing: Timing) -> None:
+        """Ask until a report is whole. A refusal is no error, so that live readings go on."""
+        for _ in range(_REQUESTS):
+            # What waits is not part of the next report, which also covers any loss in it.
+            self.add_live(link.take_waiting_records())
+            self.damaged, self.end_offset_min = False, None
+            with suppress(BleakGATTProtocolError):
+                await link.request_records(min(self.next_offset_min, MAX_OFFSET_MIN))
+                await self._read_report(link, timing)
+            if self.end_offset_min is None:
+                return
+            if not self.damaged:
+                self.next_offset_min, self.complete = self.end_offset_min, True
+                return
+
+    async def _read_report(self, link: Link, timing: Timing) -> None:
+        end_offset_min = self.next_offset_min
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timing.backfill_s):
+                while packet := await link.receive(timing.call_s):
+                    if isinstance(packet, RacpMessage):
+                        if packet.request_opcode != RacpOpcode.REPORT:
+                            continue
+                        if packet.result in _ALL_SENT:
+                            self.end_offset_min = end_offset_min
+                        return
+                    if not isinstance(packet, Measurement) or not self._keep(packet):
+                        self.damaged = True
+                        continue
+                    end_offset_min = max(end_offset_min, packet.time_offset_min + 1)
+                    # Stored records come oldest first, so a broken report still gains ground.
+                    if not self.damaged and packet.time_offset_min < self._stored_before_min:
+                        self.next_offset_min = max(self.next_offset_min, packet.time_offset_min + 1)
+
+    def _keep(self, record: Measurement) -> bool:
+        # An offset from the future would carry the cursor past every real reading to come.
+        if self._session.is_in_future(record, self._now_s()):
+            return False
+        self.records.setdefault(record.time_offset_min, record)
+        return True
+
+
+class RecordSync:
     """Delivers each record of a sensor once, and fetches those that went missing."""
 
     def __init__(
@@ -75,7 +154,7 @@ class Follower:
         began_s = self._now_s()
         await self._catch_up_once(link, emit, live)
         # Network time tends to arrive just as a device that has booted is catching up.
-        if abs(self._now_s() - began_s) > LARGEST_DRIFT_S:
+        if abs(self._now_s() - began_s) > MAX_DRIFT_S:
             await self._catch_up_once(link, emit, ())
 
     async def _catch_up_once(self, link: Link, emit: Emit, live: Collection[Measurement]) -> None:

@@ -1,4 +1,4 @@
-"""What a subscriber knows, pieced together from messages."""
+"""What the terminal shows of one daemon, pieced together from its messages."""
 
 import time
 from collections import deque
@@ -14,7 +14,7 @@ _KEPT_S = 6 * HOUR_S
 
 
 @dataclass
-class Picture:
+class Dashboard:
     name: str = ""
     online: bool | None = None
     beat_s: float = field(default_factory=time.monotonic)
@@ -23,7 +23,7 @@ class Picture:
     trend: str | None = None
     forecast: HeardForecast | None = None
     state: Message = field(default_factory=dict)
-    standing: set[str] = field(default_factory=set)
+    alert_kinds: set[str] = field(default_factory=set)
     """The kinds of alert in `state`, and those raised since: an alert comes before its state."""
     alerts: deque[Message] = field(default_factory=lambda: deque(maxlen=4))
     notice: str = ""
@@ -42,7 +42,7 @@ class Picture:
 
     @property
     def danger(self) -> Danger:
-        return Danger.of(self.standing, self.newest_mgdl, self.limit_mgdl("low"))
+        return Danger.of(self.alert_kinds, self.newest_mgdl, self.limit_mgdl("low"))
 
     def check_heartbeat(self) -> None:
         """A retained `online` can outlive a power cut."""
@@ -73,11 +73,11 @@ class Picture:
                 self.online, self.beat_s = True, time.monotonic()
             case "state":
                 self.state = message
-                self.standing = {alert["kind"] for alert in message.get("alerts", [])}
+                self.alert_kinds = {alert["kind"] for alert in message.get("alerts", [])}
             case "alert" if all(message["id"] != seen["id"] for seen in self.alerts):
                 self.alerts.append(message)
                 if message["state"] != "cleared" and not message.get("late"):
-                    self.standing.add(message["kind"])
+                    self.alert_kinds.add(message["kind"])
             case "response" if message["command"] == "history" and message["ok"]:
                 for reading in message["readings"]:
                     self._add_reading(reading)

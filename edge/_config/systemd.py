@@ -37,7 +37,7 @@ def notify(state: str) -> None:
             sender.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
 
 
-def longest_silence_s() -> float:
+def watchdog_interval_s() -> float:
     """How long the loop may sleep between two signs of life."""
     watchdog_us = os.environ.get("WATCHDOG_USEC", "")
     return min(int(watchdog_us) / 3e6, 30.0) if watchdog_us.isdigit() and int(watchdog_us) else 30.0

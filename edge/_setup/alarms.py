@@ -1,22 +1,29 @@
-"""The phones that ring, and the page that they can open."""
+"""The questions about the speaker, the phones that ring, and the page that they can open."""
 
 import math
+import re
 import secrets
+import shlex
+import subprocess
 from typing import Any
 
 from firmware_bridge import GlucastError
 
-from .._bedside.config import is_near
+from .._bedside.config import SPEAKER, BedsideConfig, is_near
 from .dialogue import Dialogue, say, show
 from .draft import Draft
-from .trial import try_step
+from .ringing import try_step
 
-_NAMES = {"pushover": "Pushover", "ntfy": "ntfy"}
-GIVEN = {
+_IF_SPEAKER_UNHEARD = (
+    "Check the speaker's plug and volume, or choose another. `alsamixer` sets the level."
+)
+
+_SERVICE_NAMES = {"pushover": "Pushover", "ntfy": "ntfy"}
+PHONE_FLAGS = {
     "pushover": ("pushover", "pushover_token", "pushover_user"),
     "ntfy": ("ntfy", "ntfy_url", "ntfy_token"),
 }
-_IF_UNHEARD = {
+_IF_PHONE_UNHEARD = {
     "pushover": "Pushover took the message. Check that the phone is signed in to that account, "
     "and on an iPhone turn on Critical Alerts in the Pushover app.",
     "ntfy": "ntfy took the message. Check the topic in the app, and turn on instant delivery and "
@@ -25,26 +32,70 @@ _IF_UNHEARD = {
 _TOPIC_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"  # none that looks like another
 
 
+def ask_speaker(dialogue: Dialogue, draft: Draft) -> None:
+    draft.spell_out_ladder()
+    if dialogue.is_attended and not dialogue.is_muted:
+        say("The speaker you choose rings at once, and grows louder until you answer.")
+    try_step(dialogue, draft, lambda: _choose_speaker(dialogue, draft), _IF_SPEAKER_UNHEARD)
+
+
+def _choose_speaker(dialogue: Dialogue, draft: Draft) -> int | None:
+    steps = [index for index, step in enumerate(draft.steps()) if step["via"] == SPEAKER]
+    if dialogue.has("player"):
+        dialogue.take("speaker")
+        draft.set("bedside.player", _split_command(dialogue.take("player")))
+        return steps[0] if steps else draft.set_step(None, {"via": SPEAKER})
+    choices = {"present": "The one that is set now"} if steps else {}
+    choices |= _sound_cards() if dialogue.is_attended else {}
+    choices |= {"default": "The system's default sound output", "none": "No speaker"}
+    choice = dialogue.choose("speaker", "Which speaker?", choices, "present" if steps else None)
+    if choice == "none":
+        for index in reversed(steps):
+            draft.remove_step(index)
+        return None
+    if choice != "present":
+        player = [*BedsideConfig.player, "-D", choice]
+        draft.set("bedside.player", None if choice == "default" else player)
+    return steps[0] if steps else draft.set_step(None, {"via": SPEAKER})
+
+
+def _sound_cards() -> dict[str, str]:
+    """By name, since their numbers shift. HDMI comes last: a Pi lists it without a screen."""
+    try:
+        listed = subprocess.run(["aplay", "-L"], capture_output=True, timeout=10).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return {}
+    found = re.findall(r"^(plughw:\S+)\n\s+(.+)", listed.decode(errors="replace"), re.MULTILINE)
+    return dict(sorted(found, key=lambda card: "hdmi" in card[0].lower()))
+
+
+def _split_command(command: str) -> list[str]:
+    try:
+        return shlex.split(command)
+    except ValueError:
+        raise GlucastError("--player has a quotation mark that is not closed.") from None
+
+
 def ask_phones(dialogue: Dialogue, draft: Draft) -> None:
     draft.spell_out_ladder()
-    flagged = [via for via, names in GIVEN.items() if dialogue.has(*names, f"{via}_after")]
+    flagged = [via for via, names in PHONE_FLAGS.items() if dialogue.has(*names, f"{via}_after")]
     for via in flagged:
         steps = [index for index, step in enumerate(draft.steps()) if step["via"] == via]
         if dialogue.take(via, True):
-            _set_up(dialogue, draft, via, steps[0] if steps else None)
+            _set_up_phone(dialogue, draft, via, steps[0] if steps else None)
         else:
-            for name in (*GIVEN[via], f"{via}_after"):
+            for name in (*PHONE_FLAGS[via], f"{via}_after"):
                 dialogue.take(name)
             for index in reversed(steps):
                 draft.remove_step(index)
     if dialogue.is_attended and not flagged:
         say("Put each phone on silent, as at night: it rings as soon as it is added.")
-        while (choice := _menu(dialogue, draft)) != "done":
+        while (choice := _phone_menu(dialogue, draft)) != "done":
             action, _, number = choice.partition(" ")
             if action == "remove":
                 draft.remove_step(int(number))
             else:
-                _set_up(dialogue, draft, action, int(number) if number else None)
+                _set_up_phone(dialogue, draft, action, int(number) if number else None)
 
 
 def ask_page(dialogue: Dialogue, draft: Draft) -> None:
@@ -61,20 +112,22 @@ def ask_page(dialogue: Dialogue, draft: Draft) -> None:
         draft.set("bedside.listen", f"[{host}]:{port}" if ":" in host else f"{host}:{port}")
 
 
-def _menu(dialogue: Dialogue, draft: Draft) -> str:
+def _phone_menu(dialogue: Dialogue, draft: Draft) -> str:
     choices = {
         "pushover": "Add a phone with Pushover (paid; the one for an iPhone)",
         "ntfy": "Add a phone with ntfy (free; for Android)",
     }
-    phones = [(at, step["via"]) for at, step in enumerate(draft.steps()) if step["via"] in _NAMES]
+    phones = [
+        (at, step["via"]) for at, step in enumerate(draft.steps()) if step["via"] in _SERVICE_NAMES
+    ]
     for number, (index, via) in enumerate(phones, 1):
-        choices[f"{via} {index}"] = f"Ring or change phone {number} ({_NAMES[via]})"
-        choices[f"remove {index}"] = f"Remove phone {number} ({_NAMES[via]})"
+        choices[f"{via} {index}"] = f"Ring or change phone {number} ({_SERVICE_NAMES[via]})"
+        choices[f"remove {index}"] = f"Remove phone {number} ({_SERVICE_NAMES[via]})"
     choices["done"] = "No more phones" if phones else "No phone"
     return dialogue.choose("", "Phones:", choices, "done" if phones else None)
 
 
-def _set_up(dialogue: Dialogue, draft: Draft, via: str, index: int | None) -> None:
+def _set_up_phone(dialogue: Dialogue, draft: Draft, via: str, index: int | None) -> None:
     def ask() -> int:
         nonlocal index
         step = {} if index is None else draft.steps()[index]
@@ -87,7 +140,7 @@ def _set_up(dialogue: Dialogue, draft: Draft, via: str, index: int | None) -> No
         index = draft.set_step(index, {"via": via, **fields})
         return index
 
-    try_step(dialogue, draft, ask, _IF_UNHEARD[via])
+    try_step(dialogue, draft, ask, _IF_PHONE_UNHEARD[via])
 
 
 def _pushover(dialogue: Dialogue, step: dict[str, Any]) -> dict[str, Any]:

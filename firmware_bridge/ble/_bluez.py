@@ -1,16 +1,42 @@
-"""Bonds and links as BlueZ keeps them."""
+"""Bonds and links as BlueZ, the Bluetooth service of Linux, keeps them. Over D-Bus."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import Any
 
 from bleak.backends.device import BLEDevice
 from bleak.exc import BleakDBusError
-from dbus_fast import Variant, unpack_variants
+from dbus_fast import (
+    AuthError,
+    BusType,
+    DBusError,
+    InvalidAddressError,
+    Message,
+    Variant,
+    unpack_variants,
+)
 from dbus_fast.aio import MessageBus
+from dbus_fast.annotations import DBusObjectPath, DBusUInt32
+from dbus_fast.service import ServiceInterface, dbus_method
 
-from .._failures import NoBluetoothError, PairingRefusedError
-from .._stack import AskPasskey, Standing
-from ._agent import Agent
-from ._bus import call, system_bus
+from ._failures import NoBluetoothError, PairingRefusedError
+from ._stack import AskPasskey, BondState
+
+_NOT_RUNNING = (
+    "BlueZ, the Bluetooth service, is not running. Install `bluez`, and run: "
+    "sudo systemctl enable --now bluetooth"
+)
+_NOT_PERMITTED = "This user may not use Bluetooth. Add it to the group `bluetooth`."
+_ABSENT = (
+    "org.freedesktop.DBus.Error.ServiceUnknown",
+    "org.freedesktop.DBus.Error.NameHasNoOwner",
+    # D-Bus tried to start the service, which does not start on a computer with no adapter.
+    "org.freedesktop.DBus.Error.TimedOut",
+    "org.freedesktop.DBus.Error.Spawn.",
+    "org.freedesktop.systemd1.",
+)
+
+_REJECTED = "org.bluez.Error.Rejected"
 
 _ADAPTER = "org.bluez.Adapter1"
 _DEVICE = "org.bluez.Device1"
@@ -18,11 +44,71 @@ _AGENT_PATH = "/org/glucast/agent"
 _REFUSALS = ("org.bluez.Error.AuthenticationFailed", "org.bluez.Error.AuthenticationRejected")
 
 
+@asynccontextmanager
+async def system_bus() -> AsyncIterator[MessageBus]:
+    """A connection of its own. When it closes, BlueZ drops all that it registered."""
+    bus = None
+    try:
+        try:
+            bus = MessageBus(bus_type=BusType.SYSTEM)
+            await bus.connect()
+        except (AuthError, PermissionError) as error:
+            raise NoBluetoothError(_NOT_PERMITTED) from error
+        except (InvalidAddressError, OSError) as error:
+            raise NoBluetoothError(_NOT_RUNNING) from error
+        yield bus
+    finally:
+        if bus:
+            bus.disconnect()
+
+
+async def call(bus: MessageBus, path: str, method: str, signature: str = "", *body: Any) -> Any:
+    """The reply's first value, if any. `method` is spelt with its interface."""
+    interface, _, member = method.rpartition(".")
+    reply = await bus.call(
+        Message("org.bluez", path, interface, member, signature=signature, body=list(body))
+    )
+    if not reply.error_name:
+        return reply.body[0] if reply.body else None
+    if reply.error_name.startswith(_ABSENT):
+        raise NoBluetoothError(_NOT_RUNNING)
+    if reply.error_name == "org.freedesktop.DBus.Error.AccessDenied":
+        raise NoBluetoothError(_NOT_PERMITTED)
+    raise BleakDBusError(reply.error_name, reply.body)
+
+
+class Agent(ServiceInterface):
+    """Speaks for one device. BlueZ takes a method that is missing here as a refusal."""
+
+    def __init__(self, device_path: str, ask: AskPasskey) -> None:
+        super().__init__("org.bluez.Agent1")
+        self._device_path = device_path
+        self._ask = ask
+
+    @dbus_method(name="RequestPasskey")
+    async def request_passkey(self, device_path: DBusObjectPath) -> DBusUInt32:
+        self._refuse_strangers(device_path)
+        passkey = await self._ask()
+        if passkey is None:
+            raise DBusError(_REJECTED, "There is no passkey.")
+        return passkey
+
+    @dbus_method(name="RequestAuthorization")
+    def request_authorization(self, device_path: DBusObjectPath) -> None:
+        """Asked about a sensor that pairs without a passkey."""
+        self._refuse_strangers(device_path)
+
+    def _refuse_strangers(self, device_path: str) -> None:
+        # With no other agent running, BlueZ brings every device's requests here.
+        if device_path != self._device_path:
+            raise DBusError(_REJECTED, "This is not the sensor being paired.")
+
+
 class BluezStack:
-    async def look_up(self, address: str) -> Standing:
+    async def look_up(self, address: str) -> BondState:
         async with system_bus() as bus:
             known = (await _devices(bus, address)).values()
-        return Standing(
+        return BondState(
             paired=any(device["Paired"] for device in known),
             connected=any(device["Connected"] for device in known),
         )

@@ -1,4 +1,4 @@
-"""The bedside's connection to the broker, for ever."""
+"""Receives the daemons' messages and sends them commands. It reconnects for ever."""
 
 import asyncio
 import json
@@ -12,13 +12,13 @@ from firmware_bridge import GlucastError
 from .._mqtt.broker import Broker
 from .._mqtt.connection import BrokerError, Connection, Packet, connect
 from .._mqtt.topics import OFFLINE, ONLINE, Topics
+from .alerts import Json
 from .ladder import Command
-from .standing import Json
 
 _log = logging.getLogger(__name__)
 
 _LEAVES = ("availability", "state", "alert", "heartbeat", "reading", "forecast", "response/+")
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 3.0
+_FIRST_RETRY_S, _MAX_RETRY_S = 0.25, 3.0
 _NOT_OURS = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
@@ -30,7 +30,7 @@ class Listener(Protocol):
     def on_message(self, person: str, message: Json, retained: bool) -> None: ...
 
 
-class Link:
+class Subscriber:
     def __init__(self, broker: Broker, people: Sequence[str], listener: Listener) -> None:
         self._broker, self._people, self._listener = broker, people, listener
         self._commands: asyncio.Queue[Command] = asyncio.Queue(100)
@@ -60,7 +60,7 @@ class Link:
                 last_problem = str(error)
             self._listener.on_broker(False)
             await asyncio.sleep(retry_s)
-            retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+            retry_s = min(2 * retry_s, _MAX_RETRY_S)
 
     async def _serve(self, connection: Connection) -> None:
         async def send_commands() -> None:

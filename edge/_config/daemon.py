@@ -8,13 +8,13 @@ from typing import Any
 from edge.core import Sensitivity, Settings, Unit
 from firmware_bridge import GlucastError
 
-from .._config.file import read_config_file, section
 from .._mqtt.broker import Broker, broker_from
 from .._mqtt.home_assistant import HomeAssistant
 from .._mqtt.topics import DEFAULT_NAME, Topics
 from .._storage.folder import database_path, default_state_dir, session_path
 from .._zones import system_zone, zone_named
-from .sources import SourceConfig
+from .file import read_config_file, section
+from .source import SourceConfig
 
 _LIMITS = ("urgent_low", "low", "high")
 

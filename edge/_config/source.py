@@ -1,4 +1,4 @@
-"""Makes the source that the configuration names. Only the one in use is imported."""
+"""The [source] table, and the source that it names. Only the one in use is imported."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # macOS names a device by a UUID in place of its address.
 _ADDRESS = re.compile(r"([0-9a-f]{2}:){5}[0-9a-f]{2}|[0-9a-f-]{36}", re.IGNORECASE)
-_LONGEST_POLL_S = 600
+_MAX_POLL_S = 600
 _LOGIN_KEYS = ("username", "password", "base_url")
 _KEYS_OF_SERVICES = {"dexcom": _LOGIN_KEYS, "librelinkup": (*_LOGIN_KEYS, "patient", "app_version")}
 
@@ -32,10 +32,8 @@ class SourceConfig:
     poll_seconds: float | None = None
 
     def __post_init__(self) -> None:
-        if self.poll_seconds is not None and not 0 < self.poll_seconds <= _LONGEST_POLL_S:
-            raise GlucastError(
-                f"The seconds between polls must be over 0, up to {_LONGEST_POLL_S}."
-            )
+        if self.poll_seconds is not None and not 0 < self.poll_seconds <= _MAX_POLL_S:
+            raise GlucastError(f"The seconds between polls must be over 0, up to {_MAX_POLL_S}.")
         if self._scheme in _KEYS_OF_SERVICES and not (self.username and self.password):
             raise GlucastError(f"{self._scheme}: needs `username` and `password` under [source].")
         if self._scheme in ("http", "https", *_KEYS_OF_SERVICES):

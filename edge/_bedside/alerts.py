@@ -1,4 +1,4 @@
-"""What is known of one person's alerts and daemon, from its messages. Pure: times are passed in."""
+"""One person's alerts, and whether their daemon is alive. Pure: times are passed in."""
 
 import hashlib
 import math
@@ -19,8 +19,8 @@ SEVERITIES = ("notice", "warning", "alarm", "urgent")
 UNWATCHED, TEST = "unwatched", "test"
 """The bedside's own two kinds of alert."""
 
-_LONGEST_TEXT = 600
-_MOST_ALERTS = 32
+_MAX_TEXT_LENGTH = 600
+_MAX_ALERTS = 32
 _STEADY_S = 20  # a daemon that dies sooner than this after its return was never really back
 
 Json = Mapping[str, Any]
@@ -45,11 +45,11 @@ class Alert:
         return hashlib.sha256(name.encode()).hexdigest()[:16]
 
     @property
-    def gravity(self) -> tuple[int, bool]:
+    def rank(self) -> tuple[int, bool]:
         return SEVERITIES.index(self.severity), self.kind in (*MEASURED_LOWS, "low_soon")
 
 
-class Standing:
+class CurrentAlerts:
     """`state` says what stands. `alert` messages come a moment sooner, so they count too."""
 
     def __init__(self, name: str) -> None:
@@ -60,7 +60,7 @@ class Standing:
         self.snoozed_until_s: dict[str, float] = {}
 
     def take_state(self, state: Json, now_s: float, *, retained: bool) -> None:
-        listed = (self._read(alert) for alert in state["alerts"][:_MOST_ALERTS])
+        listed = (self._read(alert) for alert in state["alerts"][:_MAX_ALERTS])
         alerts = {(alert.kind, alert.cause): alert for alert in listed if alert}
         sent_s = parse_time(state["time"])
         if retained and sent_s < self._state_sent_s:
@@ -86,7 +86,7 @@ class Standing:
             self._alerts.pop((message["kind"], message.get("cause") or ""), None)
         elif (alert := self._read(message)) and alert.cause == TEST:
             return replace(alert, kind=TEST, since=str(message["id"]))
-        elif alert and len(self._alerts) < 2 * _MOST_ALERTS:
+        elif alert and len(self._alerts) < 2 * _MAX_ALERTS:
             self._alerts[alert.kind, alert.cause] = alert
             self.snoozed_until_s.pop(alert.kind, None)
         return None
@@ -110,12 +110,12 @@ class Standing:
             str(fields.get("cause") or ""),
             str(fields.get("since")),
             fields["severity"],
-            "".join(filter(str.isprintable, fields["text"][:_LONGEST_TEXT])),
+            "".join(filter(str.isprintable, fields["text"][:_MAX_TEXT_LENGTH])),
             str(fields.get("condition", "active")),
         )
 
 
-class Pulse:
+class Liveness:
     """Whether a daemon is alive. Only a message that was sent just now proves it."""
 
     def __init__(self, now_s: float, unwatched_s: float) -> None:
