@@ -16,7 +16,7 @@ from .topics import HEARTBEAT_S, OFFLINE, ONLINE, Topics
 _Entity = dict[str, Any]
 
 _ONLINE_EXPIRES_S = 3 * HEARTBEAT_S + 5  # the third beat may be a little late
-_STANDING = "value_json.alerts | map(attribute='kind') | list"
+_ALERT_KINDS = "value_json.alerts | map(attribute='kind') | list"
 _FRESH = "value_json.health.data == 'fresh'"
 _CURVE = "value_json.get('cautious_mgdl', value_json.lower_mgdl)"
 # A worse low masks a lesser one, but "Low: OK" or "Low soon: OK" beside it would be a lie.
@@ -183,7 +183,7 @@ class HomeAssistant:
 
 def _shown_by(kind: str) -> str:
     kinds = (kind, *_ALSO_SHOWN_BY.get(kind, ()))
-    return " or ".join(f"'{each}' in ({_STANDING})" for each in kinds)
+    return " or ".join(f"'{each}' in ({_ALERT_KINDS})" for each in kinds)
 
 
 def _night_ahead(name: str) -> str:
