@@ -19,14 +19,13 @@ from .features import FeatureBuilder, has_history
 
 _RIDGE = 12_000.0
 # The hidden layer is held back far less than the raw inputs.
-_HIDDEN_WEIGHT = np.array(6, np.float32)
+_HIDDEN_WEIGHT = 6.0
 _AT_30_MINUTES = slice(5, 6)
-_ONE = np.ones(1, np.float32)
 _FORGETTING_HALF_LIFE_OUTCOMES = 45 * DAY_S / STEP_S
-_VERDICT_HALF_LIFE_OUTCOMES = 14 * DAY_S / STEP_S
+_COMPARISON_HALF_LIFE_OUTCOMES = 14 * DAY_S / STEP_S
 _TOLERATED_ERROR_RATIO = 1.01
 # These are in units of the model's change scale: 35 mg/dL at +60 minutes.
-_MIN_CORRECTION, _MAX_CORRECTION = np.array(-1, np.float32), np.array(1, np.float32)
+_MAX_CORRECTION = 1.0
 _MAX_ERROR = 1.5
 _BAND_MISS_SHARE = 0.2
 _BAND_RATE = 0.003
@@ -45,7 +44,7 @@ def basis(inputs: Floats, outputs: Outputs) -> Floats:
     """What the correction is linear in. A network that shows no hidden layer gets none."""
     if (hidden := outputs.get("hidden")) is None:
         return inputs[..., :0]
-    constant = _ONE if hidden.ndim == 1 else np.ones((len(hidden), 1), np.float32)
+    constant = np.ones_like(hidden[..., :1])
     # These let it learn when, for this person, the model overstates or understates a change.
     gains = inputs * outputs["change"][..., _AT_30_MINUTES]
     return np.concatenate((hidden * _HIDDEN_WEIGHT, inputs, gains, constant), axis=-1)
@@ -82,7 +81,7 @@ class Adaptation:
         """`errors` is the truth less the shipped output, complete for every row."""
         errors, rows = errors.clip(-_MAX_ERROR, _MAX_ERROR), rows.astype(np.float64)
         left = errors - _bounded(rows @ self._weights)
-        self.squared_errors *= 0.5 ** (len(rows) / _VERDICT_HALF_LIFE_OUTCOMES)
+        self.squared_errors *= 0.5 ** (len(rows) / _COMPARISON_HALF_LIFE_OUTCOMES)
         self.squared_errors += [(errors**2).sum(), (left**2).sum()]
         kept = 0.5 ** (len(rows) / _FORGETTING_HALF_LIFE_OUTCOMES)
         self.gram *= kept
@@ -101,13 +100,13 @@ class Adaptation:
 
     def _solve(self) -> None:
         ridged = self.gram.copy()
-        ridged.flat[:: len(ridged) + 1] += _RIDGE
+        ridged[np.diag_indices_from(ridged)] += _RIDGE
         self._weights = np.linalg.solve(ridged, self.moments).astype(np.float32)
         self._weights_in_use = self._weights * self.helps
 
 
 def _bounded(corrections: Floats) -> Floats:
-    return np.minimum(np.maximum(corrections, _MIN_CORRECTION), _MAX_CORRECTION)
+    return corrections.clip(-_MAX_CORRECTION, _MAX_CORRECTION)
 
 
 class Learner:

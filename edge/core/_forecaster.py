@@ -12,7 +12,7 @@ from edge._terms.units import TARGET_LOW_MGDL
 from firmware_bridge import HIGH_MGDL
 
 from ._adaptation import Learner, basis
-from ._model import Model, Outputs, margins, risk_selector
+from ._model import Model, Outputs, margins, risk_logits_at
 from ._series import Floats, Past, Series, to_sensor_range
 from ._settings import Settings
 from .features import FeatureBuilder, has_history
@@ -46,7 +46,6 @@ class Forecaster:
         self.features = FeatureBuilder(model.spec.features, settings.timezone)
         self.learner = Learner(model, self.features) if settings.adapt else None
         self._low_mgdl, self._high_mgdl = settings.low_mgdl, settings.high_mgdl
-        self._risk_selector = risk_selector(self._low_mgdl, self._high_mgdl)
 
     def forecast(self, past: Past) -> Forecast | None:
         """From the newest reading; None with too little recent history."""
@@ -102,10 +101,9 @@ class Forecaster:
     def _risk_logits(self, outputs: Outputs, curve: Floats) -> list[list[float]]:
         """For a low and for a high."""
         if "risk" in outputs:
-            logits = (outputs["risk"] @ self._risk_selector).reshape(2, -1)
-        else:
-            intercepts, slopes = self.model.spec.risk_lines
-            logits = intercepts + slopes * margins(curve, self._low_mgdl, self._high_mgdl)
+            return risk_logits_at(outputs["risk"], self._low_mgdl, self._high_mgdl)
+        intercepts, slopes = self.model.spec.risk_lines
+        logits = intercepts + slopes * margins(curve, self._low_mgdl, self._high_mgdl)
         both: list[list[float]] = logits.tolist()
         return both
 
@@ -116,7 +114,7 @@ def _to_tenths(mgdl: Floats) -> list[float]:
 
 
 def _risks(logits: list[float]) -> list[float]:
-    """A longer period can never be the safer one."""
+    """The logistic function, in a form that cannot overflow. A longer period is never safer."""
     return [0.5 + 0.5 * math.tanh(logit / 2) for logit in accumulate(logits, max)]
 
 

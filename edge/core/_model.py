@@ -2,11 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-
-from edge._terms.times import HORIZON_STEPS
 
 from ._series import Floats, to_sensor_range
 from .features import FeatureSet
@@ -20,9 +17,6 @@ RISK_LIMITS_MGDL = ((60, 70, 80, 90, 100), (150, 200, 250, 300, 350))
 MAX_INPUT = 4.0
 """Scaled inputs are clipped to this, either side of zero."""
 
-# As arrays, since numpy converts a plain number afresh in every call.
-_MIN_INPUT, _MAX_INPUT, _ZERO = (np.array(x, np.float32) for x in (-MAX_INPUT, MAX_INPUT, 0))
-_RISK_COLUMNS = np.array(RISK_WITHIN_STEPS) - 1
 
 Outputs = Mapping[str, Floats]
 
@@ -35,7 +29,7 @@ class Scaling:
     gain: Floats
 
     def apply(self, inputs: Floats) -> Floats:
-        return np.minimum(np.maximum((inputs - self.offset) * self.gain, _MIN_INPUT), _MAX_INPUT)
+        return ((inputs - self.offset) * self.gain).clip(-MAX_INPUT, MAX_INPUT)
 
 
 @dataclass(frozen=True)
@@ -60,12 +54,8 @@ class ModelSpec:
     def band_reach_mgdl(self, curve_mgdl: Floats, outputs: Outputs) -> Floats:
         """How far the band reaches below the curve at each step, and then how far above."""
         if "band" in outputs:
-            return np.maximum(outputs["band"], _ZERO) * self._band_scale_mgdl
+            return np.maximum(outputs["band"], 0) * np.tile(self.change_scale_mgdl, 2)
         return np.abs(self.band_ratios - 1).ravel() * np.tile(curve_mgdl, 2)
-
-    @cached_property
-    def _band_scale_mgdl(self) -> Floats:
-        return np.tile(self.change_scale_mgdl, 2)
 
 
 @dataclass(frozen=True)
@@ -81,18 +71,16 @@ class Model:
 
 def margins(curve_mgdl: Floats, low_mgdl: float, high_mgdl: float) -> Floats:
     """How clear of each limit the curve stays in each period, as a log ratio: (..., 2, 3)."""
-    ratios = np.empty((*curve_mgdl.shape[:-1], 2, HORIZON_STEPS))
-    ratios[..., 0, :] = curve_mgdl / low_mgdl
-    ratios[..., 1, :] = high_mgdl / curve_mgdl
-    return np.log(np.minimum.accumulate(ratios, axis=-1)[..., _RISK_COLUMNS])
+    ratios = np.stack((curve_mgdl / low_mgdl, high_mgdl / curve_mgdl), axis=-2, dtype=np.float64)
+    closest_so_far = np.minimum.accumulate(ratios, axis=-1)
+    return np.log(closest_so_far[..., [steps - 1 for steps in RISK_WITHIN_STEPS]])
 
 
-def risk_selector(low_mgdl: float, high_mgdl: float) -> Floats:
-    """The matrix that takes a `risk` output to the six logits for these limits."""
-    periods = np.eye(len(RISK_WITHIN_STEPS))
-    shares = np.zeros((2, 2, len(RISK_LIMITS_MGDL[0])))
-    for side, (limit, known) in enumerate(
-        zip((low_mgdl, high_mgdl), RISK_LIMITS_MGDL, strict=True)
-    ):
-        shares[side, side] = [np.interp(limit, known, row) for row in np.eye(len(known))]
-    return np.kron(shares.reshape(2, -1), periods).T.astype(np.float32)
+def risk_logits_at(risk: Floats, low_mgdl: float, high_mgdl: float) -> list[list[float]]:
+    """From a `risk` output, each period's logit for a low and for a high at a person's limits."""
+    low_limits, high_limits = RISK_LIMITS_MGDL
+    lows, highs = risk.reshape(2, len(low_limits), len(RISK_WITHIN_STEPS))
+    return [
+        [float(np.interp(low_mgdl, low_limits, by_limit)) for by_limit in lows.T],
+        [float(np.interp(high_mgdl, high_limits, by_limit)) for by_limit in highs.T],
+    ]

@@ -42,7 +42,6 @@ _POPULATION_NIGHTS = 3  # what the population counts for, beside the person's ow
 _POPULATION_DAYS = 1
 _HOURS = np.arange(EVENING_HOURS + 1.0)
 _LAST_3_HOURS = np.arange(1 - 3 * HOUR_STEPS, 1)
-_LAST_OF_DAY = np.array(DAY_STEPS - 1, np.intp)
 
 Features = dict[str, Floats | float]
 
@@ -98,7 +97,8 @@ class NightOutlook:
             evening = self._evening = self._summarize(glucose, start)
         last_day = self._grid(glucose, time_s, DAY_STEPS)
         low_nights = np.interp(hour, _HOURS, evening.low_nights)
-        features = self._describe(last_day, _LAST_OF_DAY, hour, low_nights, evening.days_near_limit)
+        newest = np.array(DAY_STEPS - 1)
+        features = self._describe(last_day, newest, hour, low_nights, evening.days_near_limit)
         usual = float(np.interp(hour, _HOURS, evening.usual_risks))
         return NightRisk(float(_risk(features)), None if math.isnan(usual) else usual, features)
 
@@ -127,7 +127,7 @@ class NightOutlook:
             "intercept": 1.0,
             "limit": math.log(self._limit_mgdl / 70),
             "margin": margin,
-            "fall_15_min": np.minimum(np.maximum(recent[..., -4] - now, 0), 0.3),
+            "fall_15_min": np.clip(recent[..., -4] - now, 0, 0.3),
             "peak_1_h": np.maximum(recent[..., -HOUR_STEPS:].max(-1), 0),
             "peak_3_h": np.maximum(recent.max(-1), 0),
             "near_limit_24_h": np.sqrt(near_limit),
@@ -155,6 +155,7 @@ class NightOutlook:
         nights = origins[..., None] + np.arange(1, NIGHT_STEPS + 1)
         known = seen[nights].mean(-1) >= MIN_SEEN_SHARE
         held = np.where(seen, level, np.inf)[nights]
+        # The lowest level that lasted three steps, as a low must.
         nadirs = np.maximum.reduce((held[..., 2:], held[..., 1:-1], held[..., :-2])).min(-1)
         weights = known * 0.5 ** (ages_days / _NIGHTS_HALF_LIFE_DAYS)
         low_nights = _log_odds(
@@ -178,6 +179,7 @@ class NightOutlook:
         if not len(readings):
             return _Grid(np.zeros(steps), np.zeros(steps, bool), np.full(steps, self._typical_time))
         times_s, mgdl = readings.times_s, whole_mgdl(readings.values)
+        # Each reading becomes the mean of itself and those just before it.
         firsts = times_s.searchsorted(times_s - _AVERAGED_OVER_S)
         running = mgdl.cumsum(dtype=np.float64)
         mgdl = (running - (running - mgdl)[firsts]) / (np.arange(1, len(mgdl) + 1) - firsts)

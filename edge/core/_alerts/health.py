@@ -86,8 +86,8 @@ class NoDataAlert:
         since = self._clock.since
         if last_arrived and not last_arrived.arrived.before_restart and self._until_lost_s() > 0:
             return (
-                f"The newest glucose reading is {duration(since(last_arrived.measured))} old. Readings "
-                "come late, or the phone's clock is wrong."
+                f"The newest glucose reading is {duration(since(last_arrived.measured))} old. "
+                "Readings come late, or the phone's clock is wrong."
             )
         if since(self.silent_since) == math.inf:
             return "No glucose reading since Glucast restarted."

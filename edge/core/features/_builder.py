@@ -38,8 +38,8 @@ class FeatureSet:
     def widths(self) -> dict[str, int]:
         """How many values each feature has."""
         past = Past(Series(np.zeros(1), np.full(1, 100.0)))
-        moments = Lookback(past, 0.0, Columns(self.ages_min), (0, _NO_HABITS))
-        return {name: len(FEATURES[name](moments)) for name in self.names}
+        lookback = Lookback(past, 0.0, Columns(self.ages_min), Day(0, _NO_HABITS))
+        return {name: len(FEATURES[name](lookback)) for name in self.names}
 
 
 def has_history(times_s: Floats, index: NDArray[np.intp] | int) -> NDArray[np.bool_]:
@@ -83,8 +83,8 @@ class FeatureBuilder:
 
     def _build(self, past: Past, origins_s: Floats | float, day_s: float) -> Floats:
         day = self._days.get(day_s) or self._begin_day(past, day_s)
-        moments = Lookback(past, origins_s, self._columns, day)
-        inputs: Floats = np.concatenate([feature(moments) for feature in self._features], -1)
+        lookback = Lookback(past, origins_s, self._columns, day)
+        inputs: Floats = np.concatenate([feature(lookback) for feature in self._features], -1)
         return inputs.astype(np.float32)
 
     def _begin_day(self, past: Past, day_s: float) -> Day:
@@ -94,5 +94,5 @@ class FeatureBuilder:
         if self._needs_habits:
             habits = summarize(past.between(day_s - HABIT_DAYS * DAY_S, day_s), day_s)
         offset = to_datetime(day_s).astimezone(self._timezone).utcoffset()
-        self._days[day_s] = (offset.total_seconds() if offset else 0.0, habits)
+        self._days[day_s] = Day(offset.total_seconds() if offset else 0.0, habits)
         return self._days[day_s]

@@ -108,8 +108,8 @@ def clarke(findings: Findings) -> Html:
         "clarke",
         title,
         paragraph(
-            f"The Clarke grid sets each {_CLARKE_AHEAD_MIN}-minute forecast against the reading that "
-            f"came. {percent(harmless, 1)} were in zones A and B, which it counts as harmless."
+            f"The Clarke grid sets each {_CLARKE_AHEAD_MIN}-minute forecast against the reading "
+            f"that came. {percent(harmless, 1)} were in zones A and B, which it counts as harmless."
         ),
         _clarke_chart(findings),
         table(("Zone", "Glucast", "Last value"), rows),
