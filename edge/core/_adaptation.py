@@ -14,7 +14,7 @@ import numpy as np
 from edge._terms.times import DAY_S, HORIZON_STEPS, HOUR_S, STEP_S
 
 from ._model import Model, Outputs
-from ._series import Floats, Past, Series, readings_at, whole_mgdl
+from ._series import Floats, Past, Series, clip, readings_at, whole_mgdl
 from .features import FeatureBuilder, has_history
 
 _RIDGE = 12_000.0
@@ -44,7 +44,7 @@ def basis(inputs: Floats, outputs: Outputs) -> Floats:
     """What the correction is linear in. A network that shows no hidden layer gets none."""
     if (hidden := outputs.get("hidden")) is None:
         return inputs[..., :0]
-    constant = np.ones_like(hidden[..., :1])
+    constant = np.ones((*hidden.shape[:-1], 1), np.float32)
     # These let it learn when, for this person, the model overstates or understates a change.
     gains = inputs * outputs["change"][..., _AT_30_MINUTES]
     return np.concatenate((hidden * _HIDDEN_WEIGHT, inputs, gains, constant), axis=-1)
@@ -106,7 +106,7 @@ class Adaptation:
 
 
 def _bounded(corrections: Floats) -> Floats:
-    return corrections.clip(-_MAX_CORRECTION, _MAX_CORRECTION)
+    return clip(corrections, -_MAX_CORRECTION, _MAX_CORRECTION)
 
 
 class Learner:

@@ -1,19 +1,19 @@
 """From a person's past to the next hour."""
 
 import math
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from edge._terms.outlook import lean_on_band
-from edge._terms.times import DAY_S
+from edge._terms.times import DAY_S, HORIZON_STEPS
 from edge._terms.units import TARGET_LOW_MGDL
 from firmware_bridge import HIGH_MGDL
 
 from ._adaptation import Learner, basis
 from ._model import Model, Outputs, margins, risk_logits_at
-from ._series import Floats, Past, Series, to_sensor_range
+from ._series import Floats, Past, Series, clip, to_sensor_range
 from ._settings import Settings
 from .features import FeatureBuilder, has_history
 
@@ -66,18 +66,20 @@ class Forecaster:
         reach = spec.band_reach_mgdl(curve, outputs)
         if adaptation:
             reach *= adaptation.reach_factors
-        below, above = reach.reshape(2, -1)
+        below, above = reach[:HORIZON_STEPS], reach[HORIZON_STEPS:]
         lower, upper = to_sensor_range(curve - below), to_sensor_range(curve + above)
         cautious = self._cautious_mgdl(newest_mgdl, outputs, curve, lower)
+        lines = np.array((curve, cautious, lower, upper), np.float64)
         low_logits, high_logits = self._risk_logits(outputs, curve)
-        if math.isnan(cautious.sum() + lower.sum() + upper.sum() + sum(low_logits + high_logits)):
+        if math.isnan(lines.sum() + sum(low_logits + high_logits)):
             raise ArithmeticError("the model's output is not a number")
+        mgdl, cautious_mgdl, lower_mgdl, upper_mgdl = lines.round(1).tolist()
         return Forecast(
             time_s,
-            mgdl=_to_tenths(curve),
-            cautious_mgdl=_to_tenths(cautious),
-            lower_mgdl=_to_tenths(lower),
-            upper_mgdl=_to_tenths(upper),
+            mgdl,
+            cautious_mgdl,
+            lower_mgdl,
+            upper_mgdl,
             low_risks=_risks(low_logits),
             high_risks=_risks(high_logits),
             interval_s=_interval_s(glucose),
@@ -96,7 +98,7 @@ class Forecaster:
         # The head was trained on the standard limit, whatever this person's is.
         correction = curve - spec.curve_mgdl(newest_mgdl, outputs)
         clearance = (cautious - TARGET_LOW_MGDL) / _ADAPTS_FULLY_ABOVE_LIMIT_MGDL
-        return to_sensor_range(cautious + correction * clearance.clip(0, 1))
+        return to_sensor_range(cautious + correction * clip(clearance, 0, 1))
 
     def _risk_logits(self, outputs: Outputs, curve: Floats) -> list[list[float]]:
         """For a low and for a high."""
@@ -108,11 +110,6 @@ class Forecaster:
         return both
 
 
-def _to_tenths(mgdl: Floats) -> list[float]:
-    tenths: list[float] = mgdl.astype(np.float64).round(1).tolist()
-    return tenths
-
-
 def _risks(logits: list[float]) -> list[float]:
     """The logistic function, in a form that cannot overflow. A longer period is never safer."""
     return [0.5 + 0.5 * math.tanh(logit / 2) for logit in accumulate(logits, max)]
@@ -120,15 +117,16 @@ def _risks(logits: list[float]) -> list[float]:
 
 def _interval_s(glucose: Series) -> float:
     """The middle one of the last five, so that a lost reading or a scan does not change it."""
-    gaps_s: list[float] = sorted(np.diff(glucose.times_s[-6:]).tolist())
+    times_s: list[float] = glucose.times_s[-6:].tolist()
+    gaps_s = sorted(later - earlier for earlier, later in pairwise(times_s))
     return gaps_s[len(gaps_s) // 2]
 
 
 def _near_low_share(glucose: Series, low_mgdl: float) -> float:
     """0 at first: one evening near the limit is no habit."""
-    newest_s = glucose.times_s[-1]
-    week = glucose.between(newest_s - _NEAR_LOW_DAYS * DAY_S, math.inf)
-    if newest_s - week.times_s[0] < _MIN_NEAR_LOW_DAYS * DAY_S:
+    newest_s = glucose.times_s.item(-1)
+    first = glucose.times_s.searchsorted(newest_s - _NEAR_LOW_DAYS * DAY_S)
+    if newest_s - glucose.times_s[first] < _MIN_NEAR_LOW_DAYS * DAY_S:
         return 0.0
-    is_near = (week.values >= low_mgdl) & (week.values < low_mgdl + _NEAR_LOW_MGDL)
-    return np.count_nonzero(is_near) / len(week)
+    week = glucose.values[first:]
+    return np.count_nonzero((week >= low_mgdl) & (week < low_mgdl + _NEAR_LOW_MGDL)) / len(week)

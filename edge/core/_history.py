@@ -193,7 +193,8 @@ class RingBuffer:
             return []
         first = self.held.times_s.searchsorted(time_s - within_s)
         last = self.held.times_s.searchsorted(time_s + within_s, "right")
-        return list(self.held.values[first:last])
+        near: list[float] = self.held.values[first:last].tolist()
+        return near
 
     def insert(self, time_s: float, value: float) -> None:
         """Add a value; when full, the oldest goes."""

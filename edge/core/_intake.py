@@ -144,7 +144,8 @@ class Intake:
         if is_newest:
             self._followed = reading.device
         if reading.trend_mgdl_per_min is None:
-            reading = replace(reading, trend_mgdl_per_min=history.trend_mgdl_per_min(reading))
+            trend = history.trend_mgdl_per_min(reading)
+            reading = Reading(reading.time_s, reading.mgdl, trend, reading.device)
         arrival.added.append(reading)
         return reading
 

@@ -1,11 +1,13 @@
 """What the core needs to know of a model: how to feed it and how to read its outputs."""
 
-from collections.abc import Callable, Mapping
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ._series import Floats, to_sensor_range
+from ._series import Floats, clip, to_sensor_range
 from .features import FeatureSet
 
 RISK_WITHIN_STEPS = (2, 6, 12)
@@ -29,7 +31,7 @@ class Scaling:
     gain: Floats
 
     def apply(self, inputs: Floats) -> Floats:
-        return ((inputs - self.offset) * self.gain).clip(-MAX_INPUT, MAX_INPUT)
+        return clip((inputs - self.offset) * self.gain, -MAX_INPUT, MAX_INPUT)
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,12 @@ class ModelSpec:
     def band_reach_mgdl(self, curve_mgdl: Floats, outputs: Outputs) -> Floats:
         """How far the band reaches below the curve at each step, and then how far above."""
         if "band" in outputs:
-            return np.maximum(outputs["band"], 0) * np.tile(self.change_scale_mgdl, 2)
+            return np.maximum(outputs["band"], 0) * self._band_scale_mgdl
         return np.abs(self.band_ratios - 1).ravel() * np.tile(curve_mgdl, 2)
+
+    @cached_property
+    def _band_scale_mgdl(self) -> Floats:
+        return np.tile(self.change_scale_mgdl, 2)
 
 
 @dataclass(frozen=True)
@@ -79,8 +85,13 @@ def margins(curve_mgdl: Floats, low_mgdl: float, high_mgdl: float) -> Floats:
 def risk_logits_at(risk: Floats, low_mgdl: float, high_mgdl: float) -> list[list[float]]:
     """From a `risk` output, each period's logit for a low and for a high at a person's limits."""
     low_limits, high_limits = RISK_LIMITS_MGDL
-    lows, highs = risk.reshape(2, len(low_limits), len(RISK_WITHIN_STEPS))
-    return [
-        [float(np.interp(low_mgdl, low_limits, by_limit)) for by_limit in lows.T],
-        [float(np.interp(high_mgdl, high_limits, by_limit)) for by_limit in highs.T],
-    ]
+    lows, highs = risk.reshape(2, len(low_limits), len(RISK_WITHIN_STEPS)).tolist()
+    return [_interpolate(lows, low_limits, low_mgdl), _interpolate(highs, high_limits, high_mgdl)]
+
+
+def _interpolate(rows: list[list[float]], limits: Sequence[float], limit: float) -> list[float]:
+    """Between the rows of the two nearest limits; beyond the ends, the end's row."""
+    limit = min(max(limit, limits[0]), limits[-1])
+    above = max(bisect_left(limits, limit), 1)
+    share = (limit - limits[above - 1]) / (limits[above] - limits[above - 1])
+    return [(1 - share) * a + share * b for a, b in zip(rows[above - 1], rows[above], strict=True)]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from edge._terms.night import EVENING_HOURS, EVENING_START_HOUR, MIN_SEEN_SHARE, NIGHT_STEPS
 from edge._terms.times import DAY_STEPS, HOUR_S, HOUR_STEPS, STEP_S, to_datetime
 
-from ._series import Floats, Series, whole_mgdl
+from ._series import Floats, Series, clip, whole_mgdl
 from ._settings import Settings
 
 # Printed by `python -m train._evaluation.night DATA`. Refit after any change to a feature.
@@ -127,7 +127,7 @@ class NightOutlook:
             "intercept": 1.0,
             "limit": math.log(self._limit_mgdl / 70),
             "margin": margin,
-            "fall_15_min": np.clip(recent[..., -4] - now, 0, 0.3),
+            "fall_15_min": clip(recent[..., -4] - now, 0, 0.3),
             "peak_1_h": np.maximum(recent[..., -HOUR_STEPS:].max(-1), 0),
             "peak_3_h": np.maximum(recent.max(-1), 0),
             "near_limit_24_h": np.sqrt(near_limit),

@@ -67,8 +67,13 @@ class Past:
         return Past(glucose, bolus, change(self.carbs_g), change(self.basal_u_per_h), self.profile)
 
 
+def clip(values: Floats, minimum: float, maximum: float) -> Floats:
+    """`np.clip`, which on the few values of one forecast spends most of its time on checks."""
+    return np.minimum(np.maximum(values, minimum), maximum)
+
+
 def to_sensor_range(mgdl: Floats) -> Floats:
-    return mgdl.clip(LOW_MGDL, HIGH_MGDL)
+    return clip(mgdl, LOW_MGDL, HIGH_MGDL)
 
 
 def whole_mgdl(mgdl: Floats) -> Floats:

@@ -23,6 +23,7 @@ _BASAL_LASTS_S = DAY_S
 _VOLATILE_MGDL = 8
 _DOSE_AGES_S = 60.0 * np.array([1440, 300, 180, 120, 90, 60, 40, 25, 15, 5, 0])
 _STRETCH_AGES_S = 60.0 * np.array([240, 60, 30, 15, 5, 0])
+_STRETCH_LENGTHS_S = -np.diff(_STRETCH_AGES_S)
 # A sine and a cosine for each of one, two and three cycles a day.
 _RADIANS_PER_S = 2 * np.pi * np.array([1, 1, 2, 2, 3, 3]) / DAY_S
 _PHASES = np.pi / 2 * np.array([0, 1, 0, 1, 0, 1])
@@ -41,7 +42,7 @@ class Columns:
     def __init__(self, ages_min: tuple[int, ...]) -> None:
         self.ages_s: Floats = 60.0 * np.array(ages_min)
         self.ages_steps = np.array(ages_min, np.intp) // STEP_MIN
-        self.steps_apart = -np.diff(self.ages_steps)
+        self.steps_apart = -np.diff(self.ages_steps).astype(float)
 
 
 class Lookback:
@@ -70,7 +71,10 @@ class Lookback:
     @property
     def glucose_mgdl(self) -> Floats:
         """At each column."""
-        return self.day_mgdl[..., -1 - self.columns.ages_steps]
+        return self.steps_ago(self.columns.ages_steps)
+
+    def steps_ago(self, steps: np.typing.NDArray[np.intp]) -> Floats:
+        return self.day_mgdl.take(-1 - steps, axis=-1)
 
     def since(self, start_s: float) -> tuple[Floats, Floats]:
         """Times and values, from the last reading before `start_s` to the last origin."""
@@ -88,13 +92,22 @@ class Lookback:
         first = times_s.searchsorted(self.first_s - ages_s.item(0))
         reached = times_s.searchsorted(self.origins_s - ages_s, "right")
         running = np.concatenate(([0.0], amounts.values[first : reached.item(-1)].cumsum()))
-        sums: Floats = np.diff(running[reached - first])
-        return sums
+        return _diff(running[reached - first])
 
 
 def _last_before(times_s: Floats, time_s: float) -> int:
     """An index; 0 if nothing is before that time."""
     return max(int(times_s.searchsorted(time_s)) - 1, 0)
+
+
+def _diff(values: Floats) -> Floats:
+    """`np.diff`, and below `np.mean`, without the checks that take most of their time here."""
+    return values[..., 1:] - values[..., :-1]
+
+
+def _mean(values: Floats) -> Floats:
+    mean: Floats = values.sum(-1) / values.shape[-1]
+    return mean
 
 
 def _side_by_side(*values: Floats) -> Floats:
@@ -115,7 +128,7 @@ def _slopes(lookback: Lookback) -> Floats:
     """Change per five minutes between columns, compressed so that int8 resolves small ones."""
     mgdl = lookback.glucose_mgdl
     slopes = np.zeros(mgdl.shape)  # the oldest column has none
-    slopes[..., 1:] = np.diff(mgdl) / lookback.columns.steps_apart
+    slopes[..., 1:] = _diff(mgdl) / lookback.columns.steps_apart
     return np.arcsinh(slopes / _SLOPE_UNIT_MGDL)
 
 
@@ -162,11 +175,10 @@ def _clock(lookback: Lookback) -> Floats:
 def _bridged(lookback: Lookback) -> Floats:
     """How much of each recent stretch lies between readings that are over five minutes apart."""
     times_s = lookback.recent_times_s
-    times_s = times_s[_last_before(times_s, lookback.first_s - _STRETCH_AGES_S[0]) :]
-    covered_s = np.concatenate(([0.0], np.minimum(np.diff(times_s), STEP_S).cumsum()))
+    times_s = times_s[_last_before(times_s, lookback.first_s - _STRETCH_AGES_S.item(0)) :]
+    covered_s = np.concatenate(([0.0], np.minimum(_diff(times_s), STEP_S).cumsum()))
     covered_by_age_s = np.interp(lookback.origins_s - _STRETCH_AGES_S, times_s, covered_s)
-    lengths_s = _STRETCH_AGES_S[:-1] - _STRETCH_AGES_S[1:]
-    shares: Floats = 1 - np.diff(covered_by_age_s) / lengths_s
+    shares: Floats = 1 - _diff(covered_by_age_s) / _STRETCH_LENGTHS_S
     return shares
 
 
@@ -175,7 +187,7 @@ def _last_day(lookback: Lookback) -> Floats:
     half_hourly = lookback.day_mgdl[..., 6::6]
     last_8_hours = half_hourly[..., -16:]
     summary = _side_by_side(
-        half_hourly.mean(-1), half_hourly.min(-1), half_hourly.max(-1), last_8_hours.mean(-1)
+        _mean(half_hourly), half_hourly.min(-1), half_hourly.max(-1), _mean(last_8_hours)
     )
     ratios: Floats = np.log(summary / lookback.habits.mean_mgdl)
     return ratios
@@ -183,13 +195,13 @@ def _last_day(lookback: Lookback) -> Floats:
 
 def _roughness(lookback: Lookback) -> Floats:
     """Sensor noise: the mean second difference over the last half hour and the last two hours."""
-    bends = np.abs(np.diff(lookback.day_mgdl, n=2))
-    half_hour, two_hours = bends[..., -HOUR_STEPS // 2 :], bends[..., -2 * HOUR_STEPS :]
-    return np.log1p(_side_by_side(half_hour.mean(-1), two_hours.mean(-1)))
+    bends = np.abs(_diff(_diff(lookback.day_mgdl[..., -2 * HOUR_STEPS - 2 :])))
+    half_hour = bends[..., -HOUR_STEPS // 2 :]
+    return np.log1p(_side_by_side(_mean(half_hour), _mean(bends)))
 
 
 def _volatility(lookback: Lookback) -> Floats:
-    steps = np.abs(np.diff(lookback.glucose_mgdl))
+    steps = np.abs(_diff(lookback.glucose_mgdl))
     return np.asarray((steps > _VOLATILE_MGDL).sum(-1, keepdims=True), np.float64)
 
 
@@ -202,7 +214,7 @@ def _rhythm(lookback: Lookback) -> Floats:
 def _own_forecast(lookback: Lookback) -> Floats:
     """The change at +15, +30 and +60 minutes by a linear model of this person alone."""
     habits, newest = lookback.habits, lookback.day_mgdl[..., -1:]
-    earlier = lookback.day_mgdl[..., -1 - OWN_AGES_STEPS]
+    earlier = lookback.steps_ago(OWN_AGES_STEPS)
     inputs = np.concatenate((earlier - newest, newest - habits.mean_mgdl), axis=-1)
     changes: Floats = np.arcsinh(inputs @ habits.own_weights / _OWN_CHANGE_UNIT_MGDL)
     return changes
