@@ -19,10 +19,8 @@ from firmware_bridge._http import Origin
 
 from ._bedside.channels.base import Channel, ChannelError
 from ._bedside.channels.heartbeat import Heartbeat
-from ._bedside.channels.ntfy import NtfyTopic
 from ._bedside.channels.web import Address
-from ._bedside.config import SPEAKER, BedsideConfig
-from ._bedside.wiring import open_channels, reaches_page
+from ._bedside.config import SPEAKER, BedsideConfig, open_channels
 from ._config.daemon import Config
 from ._daemon.clock import Clock
 from ._mqtt.connection import Packet, connect
@@ -162,19 +160,16 @@ async def check_bedside(config: BedsideConfig, tested_person: str | None) -> lis
         channels = open_channels(replace(config, state_dir=None), _NullOwner(), Path(folder))
         if config.heartbeat:
             channels["heartbeat"] = Heartbeat(config.heartbeat, _NullOwner())
-        checks = (_check_channel(name, channel, config) for name, channel in channels.items())
+        checks = (_check_channel(name, channel) for name, channel in channels.items())
         return [*await asyncio.gather(*checks, _check_bedside_runs(config, tested_person))]
 
 
-async def _check_channel(name: str, channel: Channel, config: BedsideConfig) -> Finding:
+async def _check_channel(name: str, channel: Channel) -> Finding:
     subject = name.split()[0].lower()
     try:
         found = await channel.check()
     except ChannelError as error:
         return Finding(subject, False, f"{channel.label} is not working: {error}")
-    topic = config.destinations.get(name)
-    if isinstance(topic, NtfyTopic) and not reaches_page(topic, config):
-        found += " Its messages have no Snooze button, since `listen` is not on the home network."
     return Finding(subject, True, found)
 
 

@@ -10,11 +10,17 @@ LOW_MGDL = 39.0
 HIGH_MGDL = 401.0
 """Stands for a reading above the sensor's range."""
 
+MAX_CREDIBLE_MGDL = 1000.0
+"""Anything higher is a fault, not a reading above the sensor's range."""
+
+FRESH_S = 15 * 60
+"""An older reading is not the present."""
+
+SAME_READING_S = 30
+"""Readings this close in time are one reading, seen twice."""
+
 LAST_ERROR_CODE = 12
 """Apps upload an error as a glucose value up to this. Anything above it is a real reading."""
-
-
-_MAX_MGDL = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +94,6 @@ def sensor_mgdl(value: object) -> float | None:
     """LOW or HIGH beyond a sensor's range, and None for an error code or what is no number."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
-    if not LAST_ERROR_CODE + 1 <= value <= _MAX_MGDL:
+    if not LAST_ERROR_CODE + 1 <= value <= MAX_CREDIBLE_MGDL:
         return None
     return HIGH_MGDL if value > 400 else max(float(value), LOW_MGDL)

@@ -11,11 +11,12 @@ from typing import Any
 from edge._terms.kinds import KINDS, MEASURED_LOWS
 from edge._terms.times import parse_time
 
-from .._mqtt.topics import HEARTBEAT_S
+from .._mqtt.topics import HEARTBEAT_S, OFFLINE_AFTER_S
 
 SEVERITIES = ("notice", "warning", "alarm", "urgent")
 """Mildest first."""
 
+LOW_KINDS = (*MEASURED_LOWS, "low_soon")
 UNWATCHED, TEST = "unwatched", "test"
 """The bedside's own two kinds of alert."""
 
@@ -46,7 +47,7 @@ class Alert:
 
     @property
     def rank(self) -> tuple[int, bool]:
-        return SEVERITIES.index(self.severity), self.kind in (*MEASURED_LOWS, "low_soon")
+        return SEVERITIES.index(self.severity), self.kind in LOW_KINDS
 
 
 class CurrentAlerts:
@@ -140,7 +141,7 @@ class Liveness:
         self._back_s = None
 
     def is_online(self, now_s: float) -> bool:
-        silence_s = min(3 * HEARTBEAT_S, self._unwatched_s)
+        silence_s = min(OFFLINE_AFTER_S, self._unwatched_s)
         return self._back_s is not None and now_s - self._heard_s < silence_s
 
     @property

@@ -5,36 +5,34 @@ import hmac
 import logging
 import math
 import os
-import secrets
 import time
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from edge._terms.times import parse_time, to_datetime
 from firmware_bridge import GlucastError
 
 from .._config import systemd
 from .alerts import UNWATCHED, Alert, Json
+from .channels.base import SnoozeRequest
 from .channels.heartbeat import Heartbeat
-from .config import BedsideConfig
+from .config import BedsideConfig, new_secret, open_channels, page_address
 from .ladder import Command, Ladder, Orders, Status
 from .night_push import NightPush
 from .page.address import PageAddress
 from .page.server import serving
 from .subscriber import Subscriber
 from .view import AlertView, PersonState, View
-from .wiring import open_channels, page_address
 
 _log = logging.getLogger(__name__)
 
 
 _ANSWER_S = 8.0
-_MAX_WAIT_S = 15.0  # the hour of the day moves on, and systemd wants a sign of life
+_MAX_WAIT_S = 15.0  # the hour of the day moves on, and systemd's watchdog must be fed
 _REPORT_AGAIN_S = 6 * 3600
 _SETTLING_S = 1.0  # a speaker that cannot play says so within this
 
@@ -42,7 +40,10 @@ _BIND_AGAIN_S = 10.0
 
 
 class Bedside:
-    """It is the page's `Household`. Everything happens on one event loop."""
+    """Messages come in at `on_message`, and `_act` passes the ladder's orders to the channels.
+
+    It is also the page's `Household`. Everything happens on one event loop.
+    """
 
     def __init__(
         self,
@@ -58,7 +59,7 @@ class Bedside:
         )
         self._subscriber = Subscriber(config.broker, config.people, self)
         self._people = {name: PersonState(name) for name in config.people}
-        self.channels = open_channels(config, self, tone_folder, self._button)
+        self.channels = open_channels(config, self, tone_folder, self._snooze_request)
         self._heartbeat = Heartbeat(config.heartbeat, self) if config.heartbeat else None
         self._night_push = NightPush(config, self.channels, self, self._local_now)
         self._orders = Orders()
@@ -220,21 +221,15 @@ class Bedside:
         return 60 * local.hour + local.minute
 
     def _ticket(self, alert_id: str) -> str:
-        """Whoever reads a topic can snooze that one alert, and nothing else."""
+        """A signed alert id for a Snooze button. It can snooze that one alert, and nothing else."""
         return (
             f"{alert_id}.{hmac.new(self._ticket_key, alert_id.encode(), 'sha256').hexdigest()[:32]}"
         )
 
-    def _button(self, alert: Alert) -> Mapping[str, Any] | None:
+    def _snooze_request(self, alert: Alert) -> SnoozeRequest | None:
         if self.page_origin is None:
             return None
-        return {
-            "action": "http",
-            "label": "Snooze",
-            "url": f"{self.page_origin()}/ticket",
-            "headers": {"X-Ticket": self._ticket(alert.id)},
-            "clear": True,
-        }
+        return SnoozeRequest(f"{self.page_origin()}/ticket", {"X-Ticket": self._ticket(alert.id)})
 
 
 def _view_of(status: Status) -> AlertView:
@@ -267,7 +262,7 @@ async def _keep_serving(
         wanted = page_address(config)
     except GlucastError as error:
         _log.warning("%s Until then the page has a new secret at each start.", error)
-        wanted = page_address(replace(config, secret=secrets.token_urlsafe(18)))
+        wanted = page_address(replace(config, secret=new_secret()))
     last_problem = ""
     while True:
         try:

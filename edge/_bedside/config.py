@@ -1,19 +1,21 @@
-"""The [bedside] table. An error names the key, and never quotes a value that may be a secret."""
+"""The [bedside] table, and the channels and page address that it describes.
 
-import base64
+An error names the key, and never quotes a value that may be a secret.
+"""
+
 import ipaddress
 import re
+import secrets
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
-from urllib.parse import SplitResult, quote, unquote, urlsplit
+from urllib.parse import urlsplit
 
 from edge._terms.kinds import KINDS
 from firmware_bridge import GlucastError
-from firmware_bridge._http import Origin
 
 from .._config.file import read_config_file, section
 from .._config.table import Table
@@ -22,13 +24,17 @@ from .._mqtt.topics import DEFAULT_NAME, Topics
 from .._storage.folder import default_state_dir
 from .._zones import system_zone, zone_named
 from .alerts import SEVERITIES, UNWATCHED
-from .channels.ntfy import NtfyTopic
-from .channels.pushover import PushoverAccount
-from .channels.web import Address
+from .channels import DESTINATIONS
+from .channels.base import Channel, Context, Destination, Owner, Snoozer
+from .channels.speaker import Speaker
+from .channels.web import Address, address_of, is_near, read_url
 from .escalation import NIGHT, Hours, Step
+from .page.address import PageAddress
 
 SPEAKER = "speaker"
 DEFAULT_PORT = 8570
+SECRET_FILE = "bedside.secret"
+MAX_STEP_WAIT_MIN = 120
 
 _SHARED_KEYS = ("version", "name", "timezone", "state_dir", "broker")
 _KEYS = (
@@ -36,15 +42,11 @@ _KEYS = (
     *("unwatched_minutes", "heartbeat_url", "night", "night_push_at", "ladder"),
 )
 _STEP_KEYS = ("via", "after_minutes", "kinds", "severity", "hours", "people")
-_CHANNEL_KEYS = {SPEAKER: (), "pushover": ("token", "user", "base_url"), "ntfy": ("url", "token")}
 _STEP_KINDS = [*(kind for kind in KINDS if kind not in ("high_soon", "degraded")), UNWATCHED]
-_PUSHOVER = "https://api.pushover.net"
 _MAX_PEOPLE, _MAX_STEPS = 8, 16
 _MIN_SECRET_LENGTH = 12
 _TIME_OF_DAY = r"\s*(\d\d?)(?:[:.]([0-5]\d))?\s*"
 _BEDTIMES = Hours(20 * 60, 60 + 1)  # when forecasts tell of the night, with an hour to spare
-
-Destination = PushoverAccount | NtfyTopic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +80,45 @@ def load_bedside_config(path: Path | None, flags: Mapping[str, Any]) -> BedsideC
         raise GlucastError(f"{path}: {error}" if path else str(error)) from error
 
 
+def open_channels(
+    config: BedsideConfig, owner: Owner, tone_folder: Path, snoozer: Snoozer | None = None
+) -> dict[str, Channel]:
+    """Every channel that the ladder uses, by name. None of them is running yet."""
+    channels: dict[str, Channel] = {}
+    if any(step.channel == SPEAKER for step in config.steps):
+        # The heartbeat reports a working speaker, so that must be tried before the first ping.
+        has_heartbeat = config.heartbeat is not None
+        channels[SPEAKER] = Speaker(config.player, tone_folder, owner, probe_now=has_heartbeat)
+    context = Context(owner, config.people, config.state_dir, config.host, snoozer)
+    return channels | {name: each.open(name, context) for name, each in config.destinations.items()}
+
+
+def page_address(config: BedsideConfig) -> PageAddress:
+    """A page on the home network needs a secret. If none is set, one is made and kept."""
+    secret = config.secret
+    if secret is None and not is_near(config.host) and config.state_dir:
+        secret = _stored_secret(config.state_dir / SECRET_FILE)
+    return PageAddress(config.host, config.port, secret, config.host_names)
+
+
+def new_secret() -> str:
+    return secrets.token_urlsafe(18)
+
+
+def _stored_secret(path: Path) -> str:
+    try:
+        if not path.exists() or not path.stat().st_size:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path.touch(0o600)
+            path.write_text(new_secret(), encoding="ascii")
+        return path.read_text(encoding="ascii", errors="replace").strip() or new_secret()
+    except OSError as error:
+        raise GlucastError(
+            f"The page's secret cannot be kept in {path}: {error.strerror}. Run this as the "
+            "bedside's user, or set `secret` under [bedside]."
+        ) from None
+
+
 def _read(values: Mapping[str, Any], table: Table) -> BedsideConfig:
     people = table.texts("people") or (values.get("name", DEFAULT_NAME),)
     people = tuple(dict.fromkeys(Topics(name).name for name in people))
@@ -87,7 +128,7 @@ def _read(values: Mapping[str, Any], table: Table) -> BedsideConfig:
         raise table.error("secret", f"must have at least {_MIN_SECRET_LENGTH} characters")
     host, port = _listen(table)
     steps, destinations = _ladder(table, people)
-    heartbeat = _url(table, "heartbeat_url", plain_at_home=True)
+    heartbeat = read_url(table, "heartbeat_url", plain_at_home=True)
     return BedsideConfig(
         broker=broker_from(section(values, "broker")),
         people=people,
@@ -99,7 +140,7 @@ def _read(values: Mapping[str, Any], table: Table) -> BedsideConfig:
         host_names=table.texts("host_names") or (),
         player=table.texts("player") or BedsideConfig.player,
         unwatched_s=60 * table.number("unwatched_minutes", 3, minimum=0.01, maximum=60),
-        heartbeat=heartbeat and _address(heartbeat, heartbeat.path, heartbeat.query),
+        heartbeat=heartbeat and address_of(heartbeat, heartbeat.path, heartbeat.query),
         night=_hours(table, "night") or NIGHT,
         night_push_min=_bedtime_min(table, "night_push_at"),
         steps=steps,
@@ -112,9 +153,8 @@ def _listen(table: Table) -> tuple[str, int]:
         parts = urlsplit(f"//{table.text('listen') or BedsideConfig.host}")
         host = "127.0.0.1" if parts.hostname == "localhost" else parts.hostname or ""
         if not (parts.path or parts.username):
-            return str(
-                ipaddress.ip_address(host)
-            ), DEFAULT_PORT if parts.port is None else parts.port
+            port = DEFAULT_PORT if parts.port is None else parts.port
+            return str(ipaddress.ip_address(host)), port
     raise table.error("listen", 'must be an IP address and a port, such as "0.0.0.0:8570"')
 
 
@@ -124,17 +164,19 @@ def _ladder(
     steps, names = [], dict[Destination, str]()
     for number, fields in enumerate(table.tables("ladder", _MAX_STEPS), 1):
         where = f"step {number} of [[bedside.ladder]]"
-        if not isinstance(via := fields.get("via"), str) or via not in _CHANNEL_KEYS:
-            raise GlucastError(f"`via` in {where} must be one of: {', '.join(_CHANNEL_KEYS)}.")
-        step, channel = Table(fields, where, (*_STEP_KEYS, *_CHANNEL_KEYS[via])), SPEAKER
-        if via == "pushover":
-            channel = names.setdefault(_pushover(step), f"Pushover (step {number})")
-        elif via == "ntfy":
-            channel = names.setdefault(_ntfy(step), f"ntfy (step {number})")
+        if (via := fields.get("via")) == SPEAKER:
+            step, channel = Table(fields, where, _STEP_KEYS), SPEAKER
+        elif isinstance(via, str) and (service := DESTINATIONS.get(via)):
+            step = Table(fields, where, (*_STEP_KEYS, *service.KEYS))
+            # Steps with the same destination share one channel.
+            channel = names.setdefault(service.read(step), f"{service.NAME} (step {number})")
+        else:
+            known = ", ".join([SPEAKER, *DESTINATIONS])
+            raise GlucastError(f"`via` in {where} must be one of: {known}.")
         steps.append(
             Step(
                 channel=channel,
-                after_s=60 * step.number("after_minutes", 0, minimum=0, maximum=120),
+                after_s=60 * step.number("after_minutes", 0, minimum=0, maximum=MAX_STEP_WAIT_MIN),
                 kinds=step.choices("kinds", _STEP_KINDS),
                 severity=step.choice("severity", SEVERITIES[1:]),
                 hours=_hours(step, "hours"),
@@ -145,59 +187,6 @@ def _ladder(
         if not any(step.is_for(person) for step in steps):
             raise GlucastError(f"no step of [[bedside.ladder]] is for {person!r}.")
     return tuple(steps) or BedsideConfig.steps, {name: each for each, name in names.items()}
-
-
-def _pushover(step: Table) -> PushoverAccount:
-    url = _url(step, "base_url") or urlsplit(_PUSHOVER)
-    path = f"{url.path.rstrip('/').removesuffix('/1')}/1"
-    return PushoverAccount(_address(url, path), _key(step, "token"), _key(step, "user"))
-
-
-def _ntfy(step: Table) -> NtfyTopic:
-    url = _url(step, "url", plain_at_home=True)
-    path, _, topic = url.path.rstrip("/").rpartition("/") if url else ("", "", "")
-    if url is None or url.query or not re.fullmatch(r"[\w-]{1,64}", topic, re.ASCII):
-        raise step.error("url", "must end in a topic of letters and digits: https://ntfy.sh/TOPIC")
-    authorization = None
-    if step.text("token") is not None:
-        authorization = f"Bearer {_key(step, 'token')}"
-    elif url.password:
-        pair = f"{unquote(url.username or '')}:{unquote(url.password)}"
-        authorization = f"Basic {base64.b64encode(pair.encode()).decode()}"
-    return NtfyTopic(_address(url, path), topic, authorization)
-
-
-def _key(step: Table, key: str) -> str:
-    if not re.fullmatch(r"[!-~]{1,200}", value := (step.text(key) or "").strip()):
-        raise step.error(key, "must be given, as the service shows it and without spaces")
-    return value
-
-
-def _url(table: Table, key: str, *, plain_at_home: bool = False) -> SplitResult | None:
-    """Readings and keys cross the internet only under TLS."""
-    if (text := table.text(key)) is None:
-        return None
-    with suppress(ValueError):
-        origin = Origin.of(url := urlsplit(text.strip()))
-        if origin.scheme == "https" or is_near(origin.host, or_at_home=plain_at_home):
-            return url
-    where = "on the home network" if plain_at_home else "on this machine"
-    raise table.error(key, f"must be an https:// address, or an http:// one {where}")
-
-
-def is_near(host: str, *, or_at_home: bool = False) -> bool:
-    """Whether a host is this machine, or with `or_at_home` on the home network."""
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        is_at_home = "." not in host or host.endswith((".local", ".lan", ".home.arpa"))
-        return host == "localhost" or (or_at_home and is_at_home)
-    return address.is_loopback or (or_at_home and not address.is_global)
-
-
-def _address(url: SplitResult, path: str, query: str = "") -> Address:
-    target = quote(path, safe="/%") + (f"?{quote(query, safe='%=&+')}" if query else "")
-    return Address(Origin.of(url), target)
 
 
 def _bedtime_min(table: Table, key: str) -> int | None:

@@ -5,13 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from edge._terms.kinds import KINDS, MEASURED_LOWS
+from edge._terms.kinds import KINDS
 
-from .alerts import SEVERITIES, TEST, UNWATCHED, Alert
+from .alerts import LOW_KINDS, SEVERITIES, TEST, UNWATCHED, Alert
 
 _MAX_URGENT_WAIT_S = 15 * 60
 _SUCCESSOR_WITHIN_S = 10.0  # one alert's end and the next one's beginning are two messages
-_LOW_FAMILY = (*MEASURED_LOWS, "low_soon")
 
 
 class Hours(NamedTuple):
@@ -173,5 +172,5 @@ class Escalations:
 
 
 def _are_one_low(alert: Alert, other: Alert) -> bool:
-    both_are_lows = all(each.kind in _LOW_FAMILY or each.carries for each in (alert, other))
+    both_are_lows = all(each.kind in LOW_KINDS or each.carries for each in (alert, other))
     return both_are_lows and alert.person == other.person

@@ -11,7 +11,7 @@ from firmware_bridge import GlucastError
 
 from .._mqtt.broker import Broker
 from .._mqtt.connection import BrokerError, Connection, Packet, connect
-from .._mqtt.topics import OFFLINE, ONLINE, Topics
+from .._mqtt.topics import OFFLINE, ONLINE, Topics, leaf_of
 from .alerts import Json
 from .ladder import Command
 
@@ -83,6 +83,5 @@ class Subscriber:
             return
         with suppress(*_NOT_OURS):
             message = json.loads(packet.payload)
-            kind = message["type"]
-            if leaf == (f"response/{message['command']}" if kind == "response" else kind):
+            if leaf == leaf_of(message):
                 self._listener.on_message(person, message, packet.retain)

@@ -7,9 +7,9 @@ from edge._terms.outlook import Danger, HeardForecast, finite_number
 from edge._terms.times import parse_time
 from edge._terms.units import Unit
 
-from .shown import Json
+from .._mqtt.topics import RECENT_S
+from .alerts import Json
 
-_KEPT_S = 6 * 3600
 _MAX_READINGS = 800
 _CLOCKS_AGREE_S = 90
 _AHEAD_S = 330
@@ -143,7 +143,7 @@ class PersonState:
         daemons_now_s = wall_s + self.clock_ahead_s
         shift_s = round(now_s - daemons_now_s)
         times_s = sorted(time_s for time_s in self._readings if time_s <= daemons_now_s + _AHEAD_S)
-        readings = [self._readings[each] for each in times_s if each >= times_s[-1] - _KEPT_S]
+        readings = [self._readings[each] for each in times_s if each >= times_s[-1] - RECENT_S]
         shown = list(alerts)
         forecast = self._forecast_from(readings[-1], shown) if readings else None
         if shift_s:

@@ -18,12 +18,11 @@ from firmware_bridge import GlucastError, Reading
 
 from .core import Figures
 from .processes import GLUCAST, python, resident_mb, stop
-from .stand_ins import StandIns
+from .stand_ins import LOOPBACK, StandIns, reply_json
 
 _PAGES = 20
 _READINGS_A_LOW = 24
 _GIVE_UP_S = 60
-_LOOPBACK = "127.0.0.1"
 
 
 class _RingTimes:
@@ -48,8 +47,7 @@ class _RingTimes:
                 self.pushed_s.put_nowait(time.perf_counter())
             elif b"/cancel" in request:
                 self.cancelled.put_nowait(None)
-            body = json.dumps({"status": 1, "receipt": f"r{next(self._receipts)}"}).encode()
-            writer.write(b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))
+            reply_json(writer, {"status": 1, "receipt": f"r{next(self._receipts)}"})
         writer.close()
 
     def _on_player(self) -> None:
@@ -63,10 +61,10 @@ async def bedside_costs(model: Model, folder: Path, days: int) -> Figures:
         stack.callback(rings.close)
         ports = []
         for serve in (stand_ins.broker, rings.pushover):
-            server = await asyncio.start_server(serve, _LOOPBACK, 0)
+            server = await asyncio.start_server(serve, LOOPBACK, 0)
             stack.callback(server.close)
             ports.append(server.sockets[0].getsockname()[1])
-        with socket.create_server((_LOOPBACK, 0)) as probe:
+        with socket.create_server((LOOPBACK, 0)) as probe:
             page_port = probe.getsockname()[1]
         config = _write_config(folder, page_port, *ports)
         process = await python(GLUCAST, "bedside", "--config", str(config), stdout=DEVNULL)
@@ -124,9 +122,9 @@ def _messages(days: int, model: Model) -> Iterator[Message]:
 
 
 async def _keep_page_open(port: int) -> None:
-    reader, writer = await asyncio.open_connection(_LOOPBACK, port)
+    reader, writer = await asyncio.open_connection(LOOPBACK, port)
     try:
-        writer.write(f"GET /events HTTP/1.1\r\nHost: {_LOOPBACK}:{port}\r\n\r\n".encode())
+        writer.write(f"GET /events HTTP/1.1\r\nHost: {LOOPBACK}:{port}\r\n\r\n".encode())
         while await reader.read(2**16):
             pass
     finally:
@@ -136,11 +134,11 @@ async def _keep_page_open(port: int) -> None:
 def _write_config(folder: Path, page_port: int, broker_port: int, push_port: int) -> Path:
     player = json.dumps(["sh", "-c", 'echo > "$0"', str(folder / "played")])
     (config := folder / "bedside.toml").write_text(
-        f'state_dir = "."\nbroker = "mqtt://{_LOOPBACK}:{broker_port}"\n'
-        f'[bedside]\nlisten = "{_LOOPBACK}:{page_port}"\nplayer = {player}\n'
+        f'state_dir = "."\nbroker = "mqtt://{LOOPBACK}:{broker_port}"\n'
+        f'[bedside]\nlisten = "{LOOPBACK}:{page_port}"\nplayer = {player}\n'
         '[[bedside.ladder]]\nvia = "speaker"\n'
         '[[bedside.ladder]]\nvia = "pushover"\ntoken = "bench"\nuser = "bench"\n'
-        f'base_url = "http://{_LOOPBACK}:{push_port}"\n',
+        f'base_url = "http://{LOOPBACK}:{push_port}"\n',
         encoding="utf-8",
     )
     return config

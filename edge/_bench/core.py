@@ -25,7 +25,7 @@ _START_OF_2026_S = 1_767_225_600
 
 Figures = dict[str, float]
 
-_A_DAY = DAY_S // STEP_S
+READINGS_A_DAY = DAY_S // STEP_S
 
 
 def waves(days: float, end_s: float = _START_OF_2026_S) -> Past:
@@ -53,7 +53,7 @@ def settled_core(model: Model, spare_days: int) -> tuple[Core, deque[Reading]]:
     readings = deque(map(Reading, glucose.times_s.tolist(), glucose.values.tolist()))
     core = Core(Settings(), model, readings[0].time_s)
     for _ in range(HISTORY_DAYS):
-        day = [readings.popleft() for _ in range(_A_DAY)]
+        day = [readings.popleft() for _ in range(READINGS_A_DAY)]
         core.receive(day, day[-1].time_s)
     return core, readings
 
@@ -68,7 +68,9 @@ def step_times(model: Model, rounds: int, others: Mapping[str, Callable[[], obje
         core.receive((reading,), reading.time_s)
 
     calls = {"interpreter_us": lambda: model.run(inputs), "step_us": step, **others}
-    medians = [{key: median_us(call, _A_DAY) for key, call in calls.items()} for _ in range(rounds)]
+    medians = [
+        {key: median_us(call, READINGS_A_DAY) for key, call in calls.items()} for _ in range(rounds)
+    ]
     return {key: statistics.median(each[key] for each in medians) for key in calls}
 
 
@@ -108,7 +110,7 @@ async def cost_of_a_day(model: Model, database: Path) -> Figures:
     saver.restore()
     saving, marks = asyncio.create_task(saver.run()), []
     for _ in range(2):  # the first day warms up
-        for reading in [readings.popleft() for _ in range(_A_DAY)]:
+        for reading in [readings.popleft() for _ in range(READINGS_A_DAY)]:
             owner.time_s = reading.time_s
             messages = core.receive((reading,), reading.time_s)
             saver.note_messages(messages)

@@ -1,7 +1,6 @@
 """From a reading's upload to its alert, with the real poller and core on a virtual clock."""
 
 import asyncio
-import json
 import math
 import random
 from bisect import bisect_right
@@ -14,6 +13,7 @@ from firmware_bridge import Delivery, SourceStatus
 from firmware_bridge.nightscout import Poller
 
 from .core import Figures
+from .stand_ins import LOOPBACK, reply_json
 
 _START_S = parse_time("2026-01-15T00:00:00Z")
 _REQUEST_S = 0.15
@@ -50,8 +50,7 @@ class _Site:
                 if self.uploaded_s[date_s] <= self.now_s
             ]
             self.now_s += _REQUEST_S
-            body = json.dumps(entries[::-1]).encode()
-            writer.write(b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))
+            reply_json(writer, entries[::-1])
         writer.close()
 
 
@@ -83,8 +82,8 @@ async def _follow(site: _Site, poll_s: float | None, hours: float) -> tuple[list
             if message["type"] == "reading" and (date_s := parse_time(message["time"])) > _START_S:
                 waits_s.append(site.now_s - site.uploaded_s[round(date_s)])
 
-    async with await asyncio.start_server(site.serve, "127.0.0.1", 0) as server:
-        url = f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+    async with await asyncio.start_server(site.serve, LOOPBACK, 0) as server:
+        url = f"http://{LOOPBACK}:{server.sockets[0].getsockname()[1]}"
         poller = VirtualPoller(url, poll_s=poll_s, now_s=lambda: site.now_s)
         await asyncio.wait([asyncio.create_task(poller.run(emit))])
     return waits_s, site.requests

@@ -16,8 +16,8 @@ from firmware_bridge import GlucastError, Reading
 
 from .._storage.folder import database_path
 from .._storage.store import Changes, Store, rows_of
-from .core import Figures, proc_number, waves
-from .stand_ins import StandIns
+from .core import READINGS_A_DAY, Figures, proc_number, waves
+from .stand_ins import LOOPBACK, StandIns
 
 _BARE = """
 import numpy, bleak, paho.mqtt.client
@@ -27,7 +27,6 @@ print(flush=True); input()
 """
 # It reads a site, which needs no radio, but loads the Bluetooth code too: the worse of both.
 GLUCAST = "import sys; from edge._cli.main import main; sys.exit(main())"
-_LOOPBACK = "127.0.0.1"
 _GIVE_UP_S = 120
 
 
@@ -38,13 +37,13 @@ async def process_costs(
     stand_ins, stored = StandIns(past.glucose_mgdl[-12:]), folder / "stored"
     _store_history(model, past.between(0, past.glucose_mgdl.times_s[-1] - STEP_S / 2), stored)
     async with (
-        await asyncio.start_server(stand_ins.site, _LOOPBACK) as site,
-        await asyncio.start_server(stand_ins.broker, _LOOPBACK) as broker,
+        await asyncio.start_server(stand_ins.site, LOOPBACK) as site,
+        await asyncio.start_server(stand_ins.broker, LOOPBACK) as broker,
     ):
         site_port, broker_port = (each.sockets[0].getsockname()[1] for each in (site, broker))
         flags = [
-            f"--source=http://{_LOOPBACK}:{site_port}",
-            f"--broker=mqtt://{_LOOPBACK}:{broker_port}",
+            f"--source=http://{LOOPBACK}:{site_port}",
+            f"--broker=mqtt://{LOOPBACK}:{broker_port}",
         ]
         runs = []
         for turn in range(starts):
@@ -60,9 +59,10 @@ def _store_history(model: Model, past: Past, state_dir: Path) -> None:
     glucose = past.glucose_mgdl
     core, now_s = Core(Settings(), model, glucose.times_s[0]), float(glucose.times_s[-1])
     readings = list(map(Reading, glucose.times_s.tolist(), glucose.values.tolist()))
-    for start in range(0, len(readings), 288):
+    for start in range(0, len(readings), READINGS_A_DAY):
         core.receive(
-            readings[start : start + 288], min(readings[start].time_s + DAY_S - STEP_S, now_s)
+            readings[start : start + READINGS_A_DAY],
+            min(readings[start].time_s + DAY_S - STEP_S, now_s),
         )
     learned = core.snapshot(now_s).adaptation
     store = Store(database_path(state_dir, "home"))

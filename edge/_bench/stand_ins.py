@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from edge.core import Message, Series
 
+LOOPBACK = "127.0.0.1"
 _CONNECT, _PUBLISH, _SUBSCRIBE, _PING = 1, 3, 8, 12
 
 
@@ -28,8 +29,7 @@ class StandIns:
     async def site(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(OSError, EOFError):
             request = await reader.readuntil(b"\r\n\r\n")
-            body = json.dumps(self._entries if b"/entries" in request else []).encode()
-            writer.write(b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))
+            reply_json(writer, self._entries if b"/entries" in request else [])
         writer.close()
 
     async def broker(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -60,3 +60,8 @@ def _encode_length(length: int) -> bytes:
 async def _length(reader: asyncio.StreamReader) -> int:
     (byte,) = await reader.readexactly(1)
     return byte if byte < 128 else byte - 128 + 128 * await _length(reader)
+
+
+def reply_json(writer: asyncio.StreamWriter, content: object) -> None:
+    body = json.dumps(content).encode()
+    writer.write(b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))

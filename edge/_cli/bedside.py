@@ -8,9 +8,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from .._bedside.bedside import Bedside, run_with_page
-from .._bedside.config import BedsideConfig, load_bedside_config
+from .._bedside.config import BedsideConfig, load_bedside_config, page_address
 from .._bedside.page.address import PageAddress
-from .._bedside.wiring import page_address
 from .broker_options import add_broker_arguments, flags_from, until_signalled
 
 _log = logging.getLogger(__name__)

@@ -21,7 +21,7 @@ from .options import add_model_argument, say
 _LINES = {
     "Interpreter alone": "{interpreter_us:.0f} us",
     "Whole step": "{step_us:.0f} us",
-    "GLIMMER in Keras": "{keras_us:.0f} us: the whole step is {keras_ratio:.1f} times faster",
+    "GLIMMER in Keras": "{keras_us:.0f} us, {keras_ratio:.1f} times the whole step",
     "Resident memory": "{daemon_mb:.1f} MB, {memory_ratio:.2f} times bare imports' {bare_mb:.1f}",
     "First forecast": "{first_forecast_s:.2f} s, {start_ratio:.2f} times their {bare_start_s:.2f}",
     "CPU a day": "{idle_cpu_s_a_day:.0f} s waiting, {readings_cpu_s_a_day:.1f} s on readings",

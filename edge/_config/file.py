@@ -63,7 +63,7 @@ def read_config_file(path: Path, only: Collection[str] | None = None) -> dict[st
     and `only` names the keys and tables at the top that are read.
     """
     try:
-        table = tomllib.loads(_text(path))
+        table = tomllib.loads(read_text(path))
         if isinstance(version := table.get("version"), int) and version > _FORMAT_VERSION:
             raise GlucastError(f"version {version} needs a newer Glucast.")
         values = {"bedside": table.pop("bedside")} if "bedside" in table else {}
@@ -86,7 +86,8 @@ def section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
     return {key.removeprefix(prefix): v for key, v in values.items() if key.startswith(prefix)}
 
 
-def _text(path: Path) -> str:
+def read_text(path: Path) -> str:
+    """In whichever encoding and line endings an editor saved it."""
     with path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
     if len(content) > _MAX_BYTES:

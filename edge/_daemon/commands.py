@@ -8,11 +8,10 @@ from edge.core import HOUR_S, Core, Message, format_time
 from edge.core._messages import message
 from firmware_bridge import GlucastError, Treatment
 
+from .._mqtt.topics import MAX_CARBS_G, RECENT_S, TEST_ALERT_TEXT
 from .state_saver import StateSaver
 
-_HISTORY_HOURS = 6
 _DEFAULT_SNOOZE_MIN = 30
-_MAX_CARBS_G = 500
 _MAX_BOLUS_U = 100
 _MAX_LOG_AGE_MIN = 24 * 60
 
@@ -44,7 +43,7 @@ class Handlers:
         self._daemon = daemon
         self._by_name = {
             "snooze": self._snooze,
-            "meal": lambda request: self._log(request, "carbs_g", _MAX_CARBS_G),
+            "meal": lambda request: self._log(request, "carbs_g", MAX_CARBS_G),
             "insulin": lambda request: self._log(request, "bolus_u", _MAX_BOLUS_U),
             "history": self._history,
             "reset_adaptation": self._reset_adaptation,
@@ -81,10 +80,8 @@ class Handlers:
     def _history(self, request: Request) -> Result:
         only(request)
         daemon = self._daemon
-        since_s = daemon.now_s() - _HISTORY_HOURS * HOUR_S
-        glucose = daemon.core.past.glucose_mgdl.between(
-            since_s, since_s + (_HISTORY_HOURS + 1) * HOUR_S
-        )
+        since_s = daemon.now_s() - RECENT_S
+        glucose = daemon.core.past.glucose_mgdl.between(since_s, since_s + RECENT_S + HOUR_S)
         pairs = zip(glucose.times_s.tolist(), glucose.values.tolist(), strict=True)
         readings = [{"time": format_time(time_s), "mgdl": mgdl} for time_s, mgdl in pairs]
         return {"readings": readings, "forecast": daemon.latest.get("forecast")}
@@ -106,7 +103,7 @@ class Handlers:
             kind="degraded",
             state="raised",
             severity="alarm",
-            text="This is a test of Glucast's alerts. Nothing is wrong.",
+            text=TEST_ALERT_TEXT,
             cause="test",
             since=format_time(now_s),
             late=False,

@@ -10,7 +10,7 @@ from edge.core import Core, Message, Past, Snapshot
 from edge.core._history import SAME_READING_S
 
 from .._mqtt.outbox import Outbox
-from .._storage.store import Changes, Row, Store, Stored, rows_missing
+from .._storage.store import STILL_WORKS, WAITING_MESSAGE, Changes, Row, Store, Stored, rows_missing
 from .clock import ClockMonitor
 
 _SLOW_DISK_S = 60
@@ -117,7 +117,7 @@ class StateSaver:
         working = asyncio.wrap_future(self._thread.submit(work))
         await asyncio.wait([working], timeout=_SLOW_DISK_S)
         if not working.done():
-            self._owner.report("storage", "The disk does not answer. Alerts still work.")
+            self._owner.report("storage", f"The disk does not answer. {STILL_WORKS}")
         return await asyncio.shield(working)
 
     def _load(self, stored: Stored, alerts: Mapping[str, Any] | None) -> None:
@@ -127,13 +127,13 @@ class StateSaver:
         if self._has_read:
             return
         self._has_read, damaged = True, stored.damaged
-        if not self._outbox.restore(stored.outbox) and "a waiting message" not in damaged:
-            damaged.append("a waiting message")
+        if not self._outbox.restore(stored.outbox) and WAITING_MESSAGE not in damaged:
+            damaged.append(WAITING_MESSAGE)
         elapsed_s = self._clock.elapsed_since(stored.documents.get("clock"))
         self._owner.send(self._core.restore(self._on_disk, self._owner.now_s(), elapsed_s))
         if damaged:
             text = f"Part of the database was damaged, and is dropped: {', '.join(damaged)}."
-            self._owner.report("corrupt_database", f"{text} Alerts still work.")
+            self._owner.report("corrupt_database", f"{text} {STILL_WORKS}")
 
     def _prepare_write(self) -> Callable[[], None]:
         """Takes what is to be saved now, and gives the slow part for the thread."""

@@ -11,11 +11,11 @@ from edge._terms.kinds import KINDS, MEASURED_LOWS
 from edge.core import MGDL_PER_MMOL, STEP_MIN, Settings, Unit
 
 from .connection import Packet
-from .topics import HEARTBEAT_S, OFFLINE, ONLINE, Topics
+from .topics import OFFLINE, OFFLINE_AFTER_S, ONLINE, Topics
 
 _Entity = dict[str, Any]
 
-_ONLINE_EXPIRES_S = 3 * HEARTBEAT_S + 5  # the third beat may be a little late
+_ONLINE_EXPIRES_S = OFFLINE_AFTER_S + 5  # the third beat may be a little late
 # A warning eases until its risk is under this, and a low until glucose is this far over the limit.
 _MIN_RISK_IN_SIGHT, _NEAR_LOW_MGDL = 0.04, 10
 _ALERT_KINDS = "value_json.alerts | map(attribute='kind') | list"

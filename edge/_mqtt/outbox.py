@@ -10,8 +10,8 @@ from edge._terms.times import FRESH_S, duration
 from edge.core import Message, format_time, parse_time
 
 LATE_S = 120
-_MAX_ALERTS = 2000
-_MAX_OTHERS = 25_000  # a one-minute sensor's whole two weeks
+MAX_WAITING_ALERTS = 2000
+MAX_WAITING_OTHERS = 25_000  # a one-minute sensor's whole two weeks
 _BATCH = 20
 _ONLY_NEWEST_COUNTS = ("forecast", "state", "heartbeat")
 _NEEDED_FIELDS: dict[str, dict[str, type | UnionType]] = {
@@ -45,7 +45,9 @@ class Outbox:
         if kind == "alert" and message["state"] == "cleared":
             self._ended_at[message["kind"], message["cause"]] = number
         queue, maximum = (
-            (self._alerts, _MAX_ALERTS) if kind == "alert" else (self._others, _MAX_OTHERS)
+            (self._alerts, MAX_WAITING_ALERTS)
+            if kind == "alert"
+            else (self._others, MAX_WAITING_OTHERS)
         )
         queue[number] = message
         if len(queue) > maximum:

@@ -18,7 +18,7 @@ from .broker import Broker
 from .connection import Connection, Packet, RefusedError, connect
 from .home_assistant import HomeAssistant
 from .outbox import Outbox
-from .topics import OFFLINE, ONLINE, Topics
+from .topics import OFFLINE, ONLINE, Topics, leaf_of
 
 _log = logging.getLogger(__name__)
 
@@ -164,9 +164,8 @@ class Publisher:
             self._client.on_name_clash()
 
     def _packet(self, message: Message) -> Packet:
-        kind = message["type"]
-        leaf = f"response/{message['command']}" if kind == "response" else kind
-        return Packet(self._topics.of(leaf), json.dumps(message).encode(), retain=kind == "state")
+        topic = self._topics.of(leaf_of(message))
+        return Packet(topic, json.dumps(message).encode(), retain=message["type"] == "state")
 
     def _availability(self, payload: str) -> Packet:
         return Packet(self._topics.of("availability"), payload.encode(), retain=True)

@@ -9,7 +9,8 @@ from typing import Any
 
 from firmware_bridge import GlucastError
 
-from .._bedside.config import SPEAKER, BedsideConfig, is_near
+from .._bedside.channels.web import is_near
+from .._bedside.config import MAX_STEP_WAIT_MIN, SPEAKER, BedsideConfig
 from .dialogue import Dialogue, say, show
 from .draft import Draft
 from .ringing import try_step
@@ -182,6 +183,6 @@ def _minutes(text: str) -> float:
         minutes = float(text.replace(",", "."))
     except ValueError:
         minutes = math.nan
-    if not 0 <= minutes <= 120:
-        raise GlucastError("That must be a number from 0 to 120.")
+    if not 0 <= minutes <= MAX_STEP_WAIT_MIN:
+        raise GlucastError(f"That must be a number from 0 to {MAX_STEP_WAIT_MIN}.")
     return int(minutes) if minutes.is_integer() else minutes

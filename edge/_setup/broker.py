@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from firmware_bridge import GlucastError
 
-from .._bedside.config import is_near
+from .._bedside.channels.web import is_near
 from .._config import systemd
 from .._mqtt.broker import Broker
 from .._mqtt.connection import BrokerError, RefusedError, connect

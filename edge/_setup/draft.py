@@ -3,7 +3,6 @@
 Comments and other settings stay as they were.
 """
 
-import codecs
 import json
 import re
 import tempfile
@@ -20,6 +19,7 @@ from firmware_bridge import GlucastError
 
 from .._bedside.config import SPEAKER, BedsideConfig, load_bedside_config
 from .._config.daemon import Config, load_config
+from .._config.file import read_text
 
 _NEW = "# Written by `glucast setup`. You may edit it: see docs/users/configuration.md.\n"
 _RING = {"via": SPEAKER}
@@ -46,7 +46,7 @@ class Draft:
             except GlucastError as error:
                 advice = "Put that right, or move the file away to start afresh."
                 raise GlucastError(f"{error}\n{advice}") from None
-        text = _NEW if self.is_new else _text_of(path)
+        text = _NEW if self.is_new else read_text(path)
         self.before: Mapping[str, Any] = tomllib.loads(text)
         try:
             self._document: Any = tomlkit.parse(text)
@@ -132,12 +132,6 @@ def _put(table: Any, name: str, value: Any) -> None:
         del table[name]
     else:
         table[name] = value
-
-
-def _text_of(path: Path) -> str:
-    content = path.read_bytes()
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return content.decode("utf-16" if wide else "utf-8-sig").replace("\r\n", "\n")
 
 
 def holds_secret(url: str) -> bool:

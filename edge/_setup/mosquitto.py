@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .._bedside.config import is_near
+from .._bedside.channels.web import is_near
 from .._config import systemd
 from .._mqtt.broker import Broker
 from .machine import File, Machine, text_in

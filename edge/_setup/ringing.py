@@ -17,12 +17,11 @@ from firmware_bridge import GlucastError
 from .._bedside.alerts import TEST, Alert
 from .._bedside.channels.base import Channel
 from .._bedside.channels.pushover import Pushover
-from .._bedside.config import BedsideConfig
-from .._bedside.wiring import open_channels
+from .._bedside.config import SPEAKER, BedsideConfig, open_channels
+from .._mqtt.topics import TEST_ALERT_TEXT
 from .dialogue import Dialogue, say
 from .draft import Draft
 
-_TEXT = "This is a test of Glucast's alerts. Nothing is wrong."
 _UNTRIED = "It did not answer."
 _OUTCOME_S, _CANCEL_S, _DISK_S = 20.0, 12.0, 2.0
 
@@ -42,7 +41,7 @@ def try_step(
             if dialogue.is_muted:
                 return
             name = config.steps[index].channel
-            say(f"Ringing {'the speaker' if name == 'speaker' else name.split()[0]} ...")
+            say(f"Ringing {'the speaker' if name == SPEAKER else name.split()[0]} ...")
             with ringing(config, name):
                 if dialogue.confirm("", "Do you hear it?", not dialogue.is_attended):
                     return
@@ -74,7 +73,9 @@ class _Test:
     async def ring(self, config: BedsideConfig, name: str, folder: Path) -> None:
         channel = open_channels(replace(config, state_dir=folder), self, folder)[name]
         channel.trouble = _UNTRIED  # a channel clears it at its first success
-        channel.want([Alert(config.people[0], TEST, TEST, str(time.time()), "alarm", _TEXT)])
+        channel.want(
+            [Alert(config.people[0], TEST, TEST, str(time.time()), "alarm", TEST_ALERT_TEXT)]
+        )
         running = asyncio.create_task(channel.run())
 
         def is_ringing_on() -> bool:  # Pushover's receipt is kept until it has been cancelled

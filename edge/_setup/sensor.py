@@ -6,8 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from edge._terms.times import FRESH_S
 from edge.core import Unit
 from firmware_bridge import GlucastError, Reading
+from firmware_bridge._polling.loop import KEEPS_TRYING
 from firmware_bridge.librelinkup import LibreLinkUp, Patients
 
 from .._config.source import SourceConfig
@@ -38,7 +40,6 @@ _OF_ONE_SOURCE = (
     *("username", "password", "patient", "app_version", "base_url"),
     *("api_secret", "token", "ca_file"),
 )
-_FRESH_MIN = 15
 _INVITE = "Invite this account from the wearer's Libre app, and accept in the LibreLinkUp app."
 
 
@@ -63,7 +64,7 @@ def ask_sensor(dialogue: Dialogue, draft: Draft, machine: Machine | None) -> Non
             if isinstance(error, _WrongPersonError):
                 del choices["keep"]
             workaround = "To keep these answers untried, give --no-check." * ("keep" in choices)
-            problem = str(error).replace(" Glucast keeps trying.", "")  # only the daemon does
+            problem = str(error).replace(f" {KEEPS_TRYING}", "")  # only the daemon does
             if dialogue.after_failure(problem, workaround, choices) == "keep":
                 return
 
@@ -186,7 +187,7 @@ def _show_reading(reading: Reading, units: str | None, whose: str) -> None:
     age_min = round((time.time() - reading.time_s) / 60)
     value = " or ".join(shown)
     say(f"It works: {value}{whose}, {max(age_min, 0)} min ago. Your app should agree.")
-    if age_min > _FRESH_MIN:
+    if 60 * age_min > FRESH_S:
         say("That is old. Check that the wearer's phone has readings, and is online.")
 
 

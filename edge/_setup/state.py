@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .._bedside.config import SECRET_FILE
 from .._config import systemd
 from .._mqtt.topics import DEFAULT_NAME
 from .._storage.folder import default_state_dir, session_path
@@ -52,5 +53,5 @@ def _hand_over(folder: Path, machine: Machine | None) -> None:
     ids = ids_of(systemd.USER) if machine and status.st_uid == 0 else None
     ids = ids or (status.st_uid, status.st_gid)
     os.chown(folder, *ids)
-    for path in (*folder.glob("*.session.*"), *folder.glob("bedside.secret")):
+    for path in (*folder.glob("*.session.*"), *folder.glob(SECRET_FILE)):
         os.chown(path, *ids, follow_symlinks=False)

@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 
 from firmware_bridge import GlucastError
 
+from .._bedside.config import page_address
 from .._bedside.page.address import PageAddress
-from .._bedside.wiring import page_address
 from .._config import systemd
 from .._mqtt.broker import Broker
 from .alarms import PHONE_FLAGS, ask_page, ask_phones, ask_speaker

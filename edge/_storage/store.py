@@ -17,16 +17,17 @@ import numpy as np
 from edge.core import DAY_S, Message, Past, Series
 from edge.core._history import HISTORY_DAYS
 
+from .._mqtt.outbox import MAX_WAITING_ALERTS, MAX_WAITING_OTHERS
 from .folder import make_folder, set_aside
 
 _log = logging.getLogger(__name__)
 
 
 FORMAT_VERSION = 1
+WAITING_MESSAGE = "a waiting message"
+"""How `Stored.damaged` names a row of the outbox."""
 SERIES = ("glucose_mgdl", "bolus_u", "carbs_g", "basal_u_per_h")
 
-_MAX_WAITING_ALERTS = 2000
-_MAX_WAITING_READINGS = 25_000
 _DOCUMENTS = {b"alerts": "the standing alerts", b"cursor": "the source's position"}
 _IS_NUMERIC = "typeof(time_s) = 'real' AND typeof(value) = 'real'"
 _TABLES = """
@@ -41,7 +42,7 @@ _TABLES = """
 Row = tuple[int, float, float]
 """An index into SERIES, a time and a value."""
 
-_STILL_WORKS = "Alerts still work."
+STILL_WORKS = "Alerts still work."
 
 
 class NewerFormatError(Exception):
@@ -107,7 +108,7 @@ def read_all(db: sqlite3.Connection) -> Stored:
             if document := parsed(content, _DOCUMENTS.get(name, "a note")):
                 stored.documents[name.decode(errors="replace")] = document
         messages = db.execute("SELECT message FROM outbox ORDER BY rowid")
-        stored.outbox = list(filter(None, (parsed(m, "a waiting message") for (m,) in messages)))
+        stored.outbox = list(filter(None, (parsed(m, WAITING_MESSAGE) for (m,) in messages)))
     finally:
         db.text_factory = str
     return stored
@@ -210,7 +211,7 @@ class Database:
     def _queue(self, messages: Iterable[tuple[str, Message]]) -> None:
         rows = [(message["type"], key, json.dumps(message)) for key, message in messages]
         self._db.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?)", rows)
-        for kind, maximum in (("alert", _MAX_WAITING_ALERTS), ("reading", _MAX_WAITING_READINGS)):
+        for kind, maximum in (("alert", MAX_WAITING_ALERTS), ("reading", MAX_WAITING_OTHERS)):
             if any(row[0] == kind for row in rows):
                 self._db.execute(
                     "DELETE FROM outbox WHERE rowid IN (SELECT rowid FROM outbox WHERE type = ? "
@@ -278,12 +279,12 @@ class Store:
             else:
                 self.loss = (
                     f"The database was corrupt. It is kept as {aside.name}, and a new one was "
-                    f"started. {_STILL_WORKS}"
+                    f"started. {STILL_WORKS}"
                 )
                 _log.warning("%s (%s)", self.loss, error)
                 return True
         reason = getattr(error, "strerror", None) or error
-        trouble = f"The database {self._path.name} cannot be saved: {reason}. {_STILL_WORKS}"
+        trouble = f"The database {self._path.name} cannot be saved: {reason}. {STILL_WORKS}"
         if trouble != self.trouble:
             _log.warning("%s Its folder is %s.", trouble, self._path.parent)
         self.trouble = trouble

@@ -6,11 +6,9 @@ from dataclasses import dataclass, field
 
 from edge._terms.outlook import Danger, HeardForecast, Outlook
 from edge._terms.times import FRESH_S
-from edge.core import HOUR_S, Message, Unit, parse_time
+from edge.core import Message, Unit, parse_time
 
-from .._mqtt.topics import HEARTBEAT_S
-
-_KEPT_S = 6 * HOUR_S
+from .._mqtt.topics import OFFLINE_AFTER_S, RECENT_S
 
 
 @dataclass
@@ -46,7 +44,7 @@ class Dashboard:
 
     def check_heartbeat(self) -> None:
         """A retained `online` can outlive a power cut."""
-        if time.monotonic() - self.beat_s > 3 * HEARTBEAT_S:
+        if time.monotonic() - self.beat_s > OFFLINE_AFTER_S:
             self.online = False
 
     def limit_mgdl(self, name: str) -> float:
@@ -89,6 +87,6 @@ class Dashboard:
     def _add_reading(self, message: Message) -> float:
         time_s = parse_time(message["time"])
         self.readings[time_s] = float(message["mgdl"])
-        oldest_s = max(self.readings) - _KEPT_S
+        oldest_s = max(self.readings) - RECENT_S
         self.readings = {at_s: mgdl for at_s, mgdl in self.readings.items() if at_s >= oldest_s}
         return time_s

@@ -160,4 +160,4 @@ class View:
 
 def _printable(text: str) -> str:
     """Anyone on the broker could send terminal escapes."""
-    return "".join(character for character in text if character.isprintable())
+    return "".join(filter(str.isprintable, text))

@@ -12,7 +12,7 @@ from firmware_bridge import GlucastError
 
 from .._mqtt.broker import Broker
 from .._mqtt.connection import BrokerError, Connection, Packet, connect
-from .._mqtt.topics import OFFLINE, ONLINE, ROOT, Topics
+from .._mqtt.topics import OFFLINE, ONLINE, ROOT, Topics, leaf_of
 from .dashboard import Dashboard
 from .screens import Show
 
@@ -88,10 +88,8 @@ class Subscriber:
                 self._failure.set_exception(error)
 
     def _belongs(self, message: Message, topic: str) -> bool:
-        kind = message["type"]
-        if kind == "response":
-            return topic == self._topics.of(f"response/{message['command']}")
-        return kind in _TYPES and topic == self._topics.of(kind)
+        is_known = message["type"] in (*_TYPES, "response")
+        return is_known and topic == self._topics.of(leaf_of(message))
 
 
 async def find_name(broker: Broker) -> Topics:

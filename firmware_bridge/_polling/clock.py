@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from email.utils import mktime_tz, parsedate_tz
 from http.client import HTTPMessage
 
+from .._events import FRESH_S
+
 MAX_TIME_S = 7_258_118_400
 """The year 2200: any later date is a slip of units."""
 
 AHEAD_S = 5 * 60
-FRESH_S = 15 * 60
 _WRONG_BY_S = 5 * 60
 _JITTER_S = 60
 _FROZEN_S = 30

@@ -14,12 +14,11 @@ from urllib.parse import quote, urlsplit
 from .._errors import GlucastError
 from .._http import Origin, Request, TooLargeError, exchange, in_thread
 from .clock import server_time_s
-from .loop import REQUEST_S, PollError, network_failure
+from .loop import KEEPS_TRYING, REQUEST_S, PollError, network_failure
 
 _MAX_BYTES = 2**20
 _THROTTLED = (429, 430)
 _AFTER_THROTTLING_S, _MAX_RETRY_AFTER_S = 60.0, 3600.0
-_WAIT = "Glucast keeps trying."
 
 
 class Answer(NamedTuple):
@@ -71,7 +70,7 @@ class Cloud:
                 error, self.name, "Check the internet connection.", trust
             ) from None
         except TooLargeError:
-            raise PollError(f"{self.name}'s reply is too large", _WAIT) from None
+            raise PollError(f"{self.name}'s reply is too large", KEEPS_TRYING) from None
         except (HTTPException, ValueError):
             raise self.unreadable() from None
         content = None
@@ -95,8 +94,8 @@ class Cloud:
 
     def unreadable(self, status: int = 200) -> PollError:
         if status != 200:
-            return PollError(f"{self.name} answers with HTTP {status}", _WAIT)
-        return PollError(f"{self.name}'s reply makes no sense", _WAIT)
+            return PollError(f"{self.name} answers with HTTP {status}", KEEPS_TRYING)
+        return PollError(f"{self.name}'s reply makes no sense", KEEPS_TRYING)
 
 
 def _asks_to_slow_down(status: int, content: object, retry_after_s: float) -> bool:

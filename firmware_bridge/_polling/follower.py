@@ -11,14 +11,13 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, TypeVar
 
-from .._events import Delivery, Reading
+from .._events import SAME_READING_S, Delivery, Reading
 from .account import Account, Session
 from .clock import AHEAD_S, MAX_TIME_S, Skew
-from .loop import PollError
+from .loop import KEEPS_TRYING, PollError
 
 _VERSION = 1
 _MAX_SEEN = 1000
-_SAME_READING_S = 30
 
 _Result = TypeVar("_Result")
 
@@ -61,7 +60,7 @@ class SeenReadings:
             self._last_sole = readings[0]
         merged: list[Reading] = []
         for reading in new:
-            twins = (r for r in merged if reading.time_s - r.time_s <= _SAME_READING_S)
+            twins = (r for r in merged if reading.time_s - r.time_s <= SAME_READING_S)
             if all(reading.mgdl < twin.mgdl for twin in twins):
                 merged.append(reading)
         return merged
@@ -163,7 +162,7 @@ class AccountFollower(ABC):
             else:
                 self._account.worked()
                 return result
-        raise PollError("the service drops each new session", "Glucast keeps trying.")
+        raise PollError("the service drops each new session", KEEPS_TRYING)
 
     def _cursor(self) -> dict[str, Any]:
         seen = self._seen.seen()

@@ -14,8 +14,8 @@ from dataclasses import replace
 from typing import Any, NoReturn, Protocol
 
 from .._errors import GlucastError
-from .._events import Delivery, Emit, Reading, SourceStatus
-from .clock import AHEAD_S, FRESH_S, Skew, in_words
+from .._events import FRESH_S, Delivery, Emit, Reading, SourceStatus
+from .clock import AHEAD_S, Skew, in_words
 from .pace import STEADY_S, Pace
 
 _log = logging.getLogger(__name__)
@@ -27,6 +27,7 @@ REQUEST_S = 20.0
 """The time limit of each request to a service."""
 _FIRST_RETRY_S = 5.0
 _MAX_RETRY_S = 60.0
+KEEPS_TRYING = "Glucast keeps trying."
 _ADVICE = "Check that the phone is receiving from the sensor, and uploading."
 
 

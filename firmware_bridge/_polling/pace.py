@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 
+from .._events import SAME_READING_S
 from .clock import AHEAD_S
 
 STEADY_S = 60.0
@@ -21,7 +22,6 @@ _MAX_FIVE_MINUTE_WAIT_S = 100.0
 """Any shorter, and a five-minute sensor would cost more requests than a poll every minute."""
 
 _MAX_LEARNING_GAP_S = 300.0
-_SAME_READING_S = 30
 _STEPS_S = (60, 120, 180, 300, 900)
 _DELAYS_KEPT = 36
 _FIRST_GUESSES_S = (5.0, 15.0, 25.0, 40.0)
@@ -50,12 +50,12 @@ class Pace:
         """`dates_s` are those of the newest readings that the service had."""
         dates_s = sorted(date_s for date_s in dates_s if date_s <= asked_s + AHEAD_S)
         before_s, self._polled_s = self._polled_s, asked_s
-        twins_s = [date_s for date_s in dates_s if dates_s[-1] - date_s <= _SAME_READING_S]
+        twins_s = [date_s for date_s in dates_s if dates_s[-1] - date_s <= SAME_READING_S]
         known_s, self._newest_s = self._newest_s, min(twins_s, default=None)
         self._step_s = _step_of(dates_s)
         if before_s is None or known_s is None or not 0 < asked_s - before_s < _MAX_LEARNING_GAP_S:
             return
-        if twins_s and twins_s[0] > known_s + _SAME_READING_S:
+        if twins_s and twins_s[0] > known_s + SAME_READING_S:
             self._learn(before_s - twins_s[0], asked_s - twins_s[0])
 
     def wait_s(self, now_s: float) -> float:
@@ -111,14 +111,14 @@ def _eased(offsets_s: Sequence[float]) -> float:
 
 def _step_of(dates_s: Sequence[float]) -> int | None:
     """The sensor's step, or None unless the last readings keep to one. Some may be missing."""
-    gaps_s = [b - a for a, b in pairwise(dates_s[-16:]) if b - a > _SAME_READING_S][-7:]
+    gaps_s = [b - a for a, b in pairwise(dates_s[-16:]) if b - a > SAME_READING_S][-7:]
     if len(gaps_s) < 2:
         return None
     usual_s = sorted(gaps_s)[(len(gaps_s) - 1) // 2]
     step_s = min(_STEPS_S, key=lambda step_s: abs(step_s - usual_s))
-    tolerance_s = min(step_s / 4, _SAME_READING_S)
+    tolerance_s = min(step_s / 4, SAME_READING_S)
     strays = sum(abs((gap_s + step_s / 2) % step_s - step_s / 2) > tolerance_s for gap_s in gaps_s)
     is_two_sensors = len({round(gap_s / step_s) for gap_s in gaps_s[-4:]}) > 1 and all(
-        abs(a + b - 300) <= _SAME_READING_S for a, b in pairwise(gaps_s[-4:])
+        abs(a + b - 300) <= SAME_READING_S for a, b in pairwise(gaps_s[-4:])
     )
     return step_s if strays <= len(gaps_s) // 4 and not is_two_sensors else None

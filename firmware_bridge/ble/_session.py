@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, Self
 from .._events import Reading
 from ..cgms import Annunciation, Measurement, Status
 
-MAX_OFFSET_MIN = 0xFFFF
 LANDMARKS = 4
 _ON_TIME_S = 180.0
 _THIS_MINUTE_S = 30.0

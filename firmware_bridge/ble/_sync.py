@@ -10,11 +10,11 @@ from bleak.exc import BleakGATTProtocolError
 
 from .._events import Delivery, Emit
 from ..cgms import Measurement, RacpMessage, RacpOpcode, RacpResult, Status
+from ..cgms._measurement import MAX_OFFSET_MIN
 from ._link import Link, Packet
 from ._radio import Timing
 from ._session import (
     MAX_DRIFT_S,
-    MAX_OFFSET_MIN,
     Session,
     TimedStatus,
     from_cursor,

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from enum import IntFlag
 from typing import Self
 
-from .._events import HIGH_MGDL, LOW_MGDL
+from .._events import HIGH_MGDL, LOW_MGDL, MAX_CREDIBLE_MGDL
 from ._wire import CRC_OCTETS, LengthError, Special, decode_sfloat, encode_sfloat, seal, unpack
 
+MAX_OFFSET_MIN = 0xFFFF
+"""A record's time offset has 16 bits, so a session ends within 45 days."""
 _HEADER = "<BBHH"  # Size, flags, glucose, time offset.
 _HEADER_OCTETS = struct.calcsize(_HEADER)
 _TREND_FLAG = 0x01
@@ -20,7 +22,6 @@ _OPTIONAL_FORMAT_BY_FLAG = {
     _TREND_FLAG: "H",
     _QUALITY_FLAG: "H",
 }
-_MAX_CREDIBLE_MGDL = 1000.0
 
 
 class Annunciation(IntFlag):
@@ -85,7 +86,7 @@ class Measurement:
             return LOW_MGDL
         if raw is Special.PLUS_INFINITY or Annunciation.ABOVE_DEVICE_RANGE in bits:
             return HIGH_MGDL
-        if bits.is_fault or isinstance(raw, Special) or not 0 < raw <= _MAX_CREDIBLE_MGDL:
+        if bits.is_fault or isinstance(raw, Special) or not 0 < raw <= MAX_CREDIBLE_MGDL:
             return None
         return min(max(raw, LOW_MGDL), HIGH_MGDL)
 

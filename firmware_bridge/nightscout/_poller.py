@@ -9,8 +9,8 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any, Generic
 
-from .._events import Delivery, Reading
-from .._polling.clock import AHEAD_S, FRESH_S, Skew
+from .._events import FRESH_S, Delivery, Reading
+from .._polling.clock import AHEAD_S, Skew
 from .._polling.loop import PolledSource, PollError
 from ._cursor import Coverage, Span, read_cursor, write_cursor
 from ._pages import NEWEST_COUNT, Collection, Page, Value, entries_of, treatments_of

@@ -29,8 +29,7 @@ from ..cgms import (
     Status,
     Uuid,
 )
-
-MAX_OFFSET_MIN = 0xFFFF
+from ..cgms._measurement import MAX_OFFSET_MIN
 
 Fault: TypeAlias = Literal["bad_crc", "duplicate", "lost"]
 

@@ -1,4 +1,4 @@
-"""What a channel is: `Channel` for all, and `PushChannel` for services that ring a phone."""
+"""What a channel is, what push services share, and how a step of the ladder describes one."""
 
 import asyncio
 import logging
@@ -6,13 +6,15 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 from firmware_bridge import GlucastError
 
+from ..._config.table import Table
 from ..alerts import TEST, UNWATCHED, Alert
 
 _log = logging.getLogger(__name__)
@@ -28,7 +30,7 @@ _TITLES = {"no_data": "no readings", UNWATCHED: "not being watched", TEST: "test
 
 
 class ChannelError(GlucastError):
-    """In fixed words, since a reply or an address may hold a secret."""
+    """Its text never quotes a reply or an address, since either may hold a secret."""
 
     def __init__(self, text: str, retry_s: float = 5.0) -> None:
         super().__init__(text)
@@ -43,8 +45,33 @@ class Owner(Protocol):
     def channel_changed(self) -> None: ...
 
 
+class SnoozeRequest(NamedTuple):
+    """A POST to the page that snoozes one alert, for a button on a notification."""
+
+    url: str
+    headers: Mapping[str, str]
+
+
+Snoozer = Callable[[Alert], SnoozeRequest | None]
+"""Gives None while the page is not up."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the bedside offers to each channel that it opens."""
+
+    owner: Owner
+    people: tuple[str, ...]
+    state_dir: Path | None
+    """For what a channel must know after a restart."""
+    page_host: str
+    snoozer: Snoozer | None
+    shared: dict[object, Any] = field(default_factory=dict)
+    """For what the channels of one service share, such as a quota."""
+
+
 class Channel(ABC):
-    """It is told what should be ringing, and makes it so as well as it can."""
+    """It is told which alerts should be ringing, and starts, repeats or cancels to match."""
 
     def __init__(self, label: str, owner: Owner) -> None:
         self.label = label
@@ -109,12 +136,17 @@ def text_of(alert: Alert) -> str:
 
 @dataclass
 class Sending:
+    """The progress of one alert on one channel."""
+
     due_s: float = -math.inf
     count: int = 0
     failures: int = 0
 
 
 class PushChannel(Channel):
+    """A service that rings a phone. This class repeats, retries and reports trouble; a subclass
+    makes the requests, in `check`, `_send`, `_send_note` and `send_quietly`."""
+
     def __init__(self, label: str, owner: Owner) -> None:
         super().__init__(label, owner)
         self._sendings: dict[str, Sending] = {}
@@ -130,10 +162,11 @@ class PushChannel(Channel):
 
     @abstractmethod
     async def _send(self, alert: Alert, count: int) -> float:
-        """`count` were sent before. Gives the seconds until the next, if nobody answers."""
+        """`count` were sent before. Gives the seconds until the next, or raises ChannelError."""
 
     @abstractmethod
-    async def _send_note(self, text: str) -> None: ...
+    async def _send_note(self, text: str) -> None:
+        """An ordinary notification, such as that another channel is failing."""
 
     async def _follow_up(self) -> float:
         """Do one piece of lesser work, if any is due. Gives the seconds until the next."""
@@ -185,3 +218,21 @@ class PushChannel(Channel):
             max(error.retry_s, _PROBE_S), _PROBE_AFTER_REFUSAL_S
         )
         self._set_trouble(str(error))
+
+
+class Destination(ABC):
+    """Where a step of the ladder sends to. Subclass it as a frozen dataclass, with `repr=False`
+    on secrets."""
+
+    NAME: ClassVar[str]
+    """The service's, for people."""
+    KEYS: ClassVar[tuple[str, ...]]
+    """Its settings in a step, besides those that every step has."""
+
+    @classmethod
+    @abstractmethod
+    def read(cls, step: Table) -> Self:
+        """Raises `step.error` for a wrong setting."""
+
+    @abstractmethod
+    def open(self, label: str, context: Context) -> Channel: ...

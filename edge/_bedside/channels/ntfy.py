@@ -1,21 +1,25 @@
 """ntfy has no receipts and does not repeat, so we repeat, within its daily quota."""
 
+import base64
 import json
 import math
+import re
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Self
+from urllib.parse import unquote
 
+from ..._config.table import Table
 from ..alerts import Alert
-from .base import ChannelError, Owner, PushChannel, text_of, title_of
-from .web import Address, Answer
+from .base import ChannelError, Context, Destination, PushChannel, text_of, title_of
+from .web import Address, Answer, address_of, is_near, read_key, read_url
 
 _DAY_S = 86400
 _DAILY_LIMIT_CODE = 42908
 _PRIORITIES = {"urgent": 5, "alarm": 5, "warning": 4}
 _QUIET_PRIORITY = 1
+_NO_BUTTON = "Its messages have no Snooze button, since `listen` is not on the home network."
 REPEATS_S = {
     "urgent": (*[60] * 10, 120),
     "alarm": (60, 60, 120, 120, 300),
@@ -28,14 +32,34 @@ _REPEATS_BEFORE_SLOWEST = 30
 _STOPS_AT = {"note": 100, "warning": 120, "alarm": 180, "urgent": math.inf}
 _FIRST_MESSAGES_STOP_AT = 210
 
-Button = Callable[[Alert], Mapping[str, Any] | None]
-
 
 @dataclass(frozen=True)
-class NtfyTopic:
+class NtfyTopic(Destination):
+    NAME = "ntfy"
+    KEYS = ("url", "token")
+
     address: Address
     topic: str = field(repr=False)
     authorization: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def read(cls, step: Table) -> Self:
+        url = read_url(step, "url", plain_at_home=True)
+        path, _, topic = url.path.rstrip("/").rpartition("/") if url else ("", "", "")
+        if url is None or url.query or not re.fullmatch(r"[\w-]{1,64}", topic, re.ASCII):
+            raise step.error(
+                "url", "must end in a topic of letters and digits: https://ntfy.sh/TOPIC"
+            )
+        authorization = None
+        if step.text("token") is not None:
+            authorization = f"Bearer {read_key(step, 'token')}"
+        elif url.password:
+            pair = f"{unquote(url.username or '')}:{unquote(url.password)}"
+            authorization = f"Basic {base64.b64encode(pair.encode()).decode()}"
+        return cls(address_of(url, path), topic, authorization)
+
+    def open(self, label: str, context: Context) -> "Ntfy":
+        return Ntfy(self, label, context)
 
 
 class _RefusedError(ChannelError):
@@ -56,11 +80,13 @@ class Quota:
 
 
 class Ntfy(PushChannel):
-    def __init__(
-        self, topic: NtfyTopic, label: str, owner: Owner, quota: Quota, button: Button | None = None
-    ) -> None:
-        super().__init__(label, owner)
-        self._topic, self._quota, self._button = topic, quota, button
+    def __init__(self, topic: NtfyTopic, label: str, context: Context) -> None:
+        super().__init__(label, context.owner)
+        self._topic, server = topic, topic.address.origin
+        self._quota: Quota = context.shared.setdefault((topic.NAME, server), Quota())
+        # A page on loopback can be reached only by a subscriber on this machine.
+        self._reaches_page = not is_near(context.page_host) or is_near(server.host)
+        self._snoozer = context.snoozer if self._reaches_page else None
 
     async def check(self) -> str:
         """The server tells only whether a topic may be read, and ours may be write-only."""
@@ -71,7 +97,8 @@ class Ntfy(PushChannel):
             answer = await address.ask(f"/{self._topic.topic}/auth", self._headers())
             if answer.status == 401:
                 _check(answer)
-        return f"{address.origin.authority} answers. Only --test-alert shows that a phone gets it."
+        found = f"{address.origin.authority} answers. Only --test-alert shows that a phone gets it."
+        return found if self._reaches_page else f"{found} {_NO_BUTTON}"
 
     async def send_quietly(self, title: str, text: str) -> None:
         if self._quota.used() >= _STOPS_AT["note"]:
@@ -85,12 +112,11 @@ class Ntfy(PushChannel):
         )
         if self._quota.used() >= stops_at:
             raise ChannelError("the rest of today's messages are kept for worse alerts.", 900)
-        button = self._button(alert) if self._button else None
         await self._publish(
             title=title_of(alert),
             message=text_of(alert),
             priority=_PRIORITIES[severity],
-            **({"actions": [button]} if button else {}),
+            **self._snooze_button(alert),
         )
         waits_s = REPEATS_S[severity]
         is_long = count >= _REPEATS_BEFORE_SLOWEST
@@ -105,6 +131,12 @@ class Ntfy(PushChannel):
         headers = {"Content-Type": "application/json", **self._headers()}
         _check(await self._topic.address.ask("/", headers, body))
         self._quota.spend()
+
+    def _snooze_button(self, alert: Alert) -> dict[str, object]:
+        if not (self._snoozer and (request := self._snoozer(alert))):
+            return {}
+        button = {"action": "http", "label": "Snooze", "url": request.url}
+        return {"actions": [{**button, "headers": request.headers, "clear": True}]}
 
     def _failed(self, error: ChannelError) -> None:
         super()._failed(error)

@@ -1,6 +1,7 @@
 """Pushover's emergency messages, which ring until someone acknowledges them or we cancel."""
 
 import asyncio
+import hashlib
 import json
 import math
 import re
@@ -10,13 +11,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import urlencode
+from typing import Self
+from urllib.parse import urlencode, urlsplit
 
+from ..._config.table import Table
 from ..alerts import Alert
 from ..escalation import must_wake
-from .base import ChannelError, Owner, PushChannel, text_of, title_of
-from .web import Address, Answer
+from .base import ChannelError, Context, Destination, Owner, PushChannel, text_of, title_of
+from .web import Address, Answer, address_of, read_key, read_url
 
+_API = "https://api.pushover.net"
+_MAX_CONNECTIONS = 2
 POLL_S = 5.0  # the fastest that Pushover allows
 _RING_EVERY_S = {"urgent": 30, "alarm": 30, "warning": 60}
 _SOUNDS = {"urgent": "persistent", "alarm": "echo", "warning": "climb"}
@@ -29,10 +34,26 @@ _DISK = ThreadPoolExecutor(1, "receipts")  # one, so that writes keep their orde
 
 
 @dataclass(frozen=True)
-class PushoverAccount:
+class PushoverAccount(Destination):
+    NAME = "Pushover"
+    KEYS = ("token", "user", "base_url")
+
     address: Address
     token: str = field(repr=False)
     user: str = field(repr=False)
+
+    @classmethod
+    def read(cls, step: Table) -> Self:
+        url = read_url(step, "base_url") or urlsplit(_API)
+        path = f"{url.path.rstrip('/').removesuffix('/1')}/1"
+        return cls(address_of(url, path), read_key(step, "token"), read_key(step, "user"))
+
+    def open(self, label: str, context: Context) -> "Pushover":
+        connections = context.shared.setdefault(self.NAME, asyncio.Semaphore(_MAX_CONNECTIONS))
+        whose = ascii((self.address.origin, self.token, self.user, context.people))
+        name = f"bedside-receipts-{hashlib.sha256(whose.encode()).hexdigest()[:12]}.json"
+        file = context.state_dir / name if context.state_dir else None
+        return Pushover(self, label, context.owner, connections, file)
 
 
 @dataclass

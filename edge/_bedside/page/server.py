@@ -20,6 +20,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from firmware_bridge import GlucastError
 
+from ..._mqtt.topics import MAX_CARBS_G
 from ..view import Household
 from . import nightscout
 from .address import PageAddress
@@ -42,7 +43,6 @@ _TYPES = {
 _MANIFEST = "manifest.webmanifest"
 
 _MAX_BODY_BYTES = 8 * 1024
-_MAX_CARBS_G = 500
 
 
 @asynccontextmanager
@@ -184,8 +184,8 @@ class Commands:
     async def _meal(self, request: Request) -> Response:
         fields = await self._fields(request)
         name, carbs_g = self._name(fields), fields.get("carbs_g", 0)
-        if type(carbs_g) not in (int, float) or not 0 < carbs_g <= _MAX_CARBS_G:
-            raise HTTPException(400, f"Give the grams as a number up to {_MAX_CARBS_G}.")
+        if type(carbs_g) not in (int, float) or not 0 < carbs_g <= MAX_CARBS_G:
+            raise HTTPException(400, f"Give the grams as a number up to {MAX_CARBS_G}.")
         await self._household.log_meal(name, float(carbs_g))
         return JSONResponse({})
 

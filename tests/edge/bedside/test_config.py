@@ -8,9 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge._bedside.config import load_bedside_config
+from edge._bedside.config import load_bedside_config, page_address
 from edge._bedside.escalation import Hours
-from edge._bedside.wiring import page_address
 from edge._config.daemon import load_config
 from firmware_bridge import GlucastError
 
