@@ -4,8 +4,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
-from edge.core import HOUR_S, Core, Message, format_time
-from edge.core._messages import message
+from edge.core import HOUR_S, Core, Message, format_time, message
 from firmware_bridge import GlucastError, Treatment
 
 from .._mqtt.topics import MAX_CARBS_G, RECENT_S, TEST_ALERT_TEXT

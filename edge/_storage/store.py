@@ -14,8 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.core import DAY_S, Message, Past, Series
-from edge.core._history import HISTORY_DAYS
+from edge.core import DAY_S, HISTORY_DAYS, Message, Past, Series
 
 from .._mqtt.outbox import MAX_WAITING_ALERTS, MAX_WAITING_OTHERS
 from .folder import make_folder, set_aside

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from convert._tensorflow import tf
-from edge.core import HORIZON_STEPS, STEP_S, Floats, Past, Series
+from edge.core import HORIZON_STEPS, HOUR_S, STEP_S, Floats, Past, Series
 from edge.core.features import FeatureSet
 
 from .._networks import gcn3_context, gcn_context
@@ -24,7 +24,7 @@ from .parts.lab import Lab
 @dataclass(frozen=True)
 class _Protocol:
     longest_gap_min: int
-    fewest_points: int
+    min_points: int
     test_points: int
     best_rmse: tuple[float, float]  # of its eight models, in and out of distribution
     best_mae: tuple[float, float]
@@ -123,7 +123,7 @@ def _pieces(person: Person, protocol: _Protocol) -> list[Series]:
     ):
         slots_s = STEP_S * np.rint(times_s / STEP_S)
         grid_s = np.arange(slots_s[0], slots_s[-1] + 1, STEP_S)
-        if len(grid_s) >= protocol.fewest_points:
+        if len(grid_s) >= protocol.min_points:
             pieces.append(Series(grid_s, np.interp(grid_s, slots_s, mgdl)))
     return pieces
 
@@ -147,7 +147,7 @@ def _folds(
         parts = []
         for key in keys:
             end_s, times_s = pieces[key][-1].times_s[-1] - tests_ago * test_s, windows[key].times_s
-            parts.append(windows[key][(times_s >= end_s - length_s) & (times_s + 3600 <= end_s)])
+            parts.append(windows[key][(times_s >= end_s - length_s) & (times_s + HOUR_S <= end_s)])
         return Windows.join(parts)
 
     for seed in range(seeds):

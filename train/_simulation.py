@@ -1,22 +1,43 @@
-"""One virtual person of the UVA/Padova 2008 model, under basal-bolus therapy."""
+"""Three age cohorts of simglucose's virtual people (UVA/Padova 2008), on basal-bolus therapy."""
 
 import warnings
 import zlib
 from contextlib import redirect_stderr
+from dataclasses import replace
 from io import StringIO
 from types import SimpleNamespace
 
 import numpy as np
 
+from edge._terms.units import TARGET_LOW_MGDL
 from edge.core import Past, Series, parse_time
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
+
+from ._jobs import Job, Jobs
+from .datasets import Person
+
+COHORTS = ("child", "adolescent", "adult")
 
 _START_S = parse_time("2026-01-05T00:00:00Z")
 _MEALS_G_BY_HOUR = {7: 70, 13: 100, 17: 30, 20: 80}  # Alzahrani's
 _CORRECT_OVER_MGDL, _TARGET_MGDL = 150, 140
 _BOLUS_ERROR = 0.05
-_TRIAL_DAYS, _MOST_TRIALS, _STEP_DOWN = 2, 10, 0.85
-_MOST_TIME_LOW = 0.04  # the international consensus target
+_TRIAL_DAYS, _MAX_TRIALS, _STEP_DOWN = 2, 10, 0.85
+_MAX_TIME_LOW = 0.04  # the international consensus target
+
+
+def simulated_cohorts(jobs: Jobs, people_each: int = 10, days: int = 7) -> dict[str, list[Person]]:
+    names = [f"{cohort}#{number:03}" for cohort in COHORTS for number in range(1, people_each + 1)]
+    pasts = jobs.run("simulating", [Job(simulate_person, (name, days)) for name in names])
+    people = [Person("simglucose", name, past) for name, past in zip(names, pasts, strict=True)]
+    return {cohort: [p for p in people if p.name.startswith(f"{cohort}#")] for cohort in COHORTS}
+
+
+def every(minutes: int, person: Person) -> Person:
+    """As a slower sensor would have seen a simulated person."""
+    return replace(
+        person, past=replace(person.past, glucose_mgdl=person.past.glucose_mgdl[::minutes])
+    )
 
 
 def simulate_person(name: str, days: int) -> Past:
@@ -25,9 +46,9 @@ def simulate_person(name: str, days: int) -> Past:
     With these meals, simglucose's own ratios leave its children low a third of the time. So
     each person's boluses are stepped down until a short trial has few lows.
     """
-    for step in range(_MOST_TRIALS):
+    for step in range(_MAX_TRIALS):
         trial = _simulate(name, min(days, _TRIAL_DAYS), _STEP_DOWN**step)
-        if np.mean(trial.glucose_mgdl.values < 70) <= _MOST_TIME_LOW:
+        if np.mean(trial.glucose_mgdl.values < TARGET_LOW_MGDL) <= _MAX_TIME_LOW:
             break
     return trial if days <= _TRIAL_DAYS else _simulate(name, days, _STEP_DOWN**step)
 
@@ -44,9 +65,10 @@ def _simulate(name: str, days: int, bolus_share: float) -> Past:
     sensor = CGMSensor.withName("Navigator", seed=seed)
     therapy = BBController().quest.set_index("Name").loc[name]
     # Both changes are for speed alone: no pandas in the equations, and no search for a first step.
-    patient._params = SimpleNamespace(**patient._params.to_dict())
-    patient._odesolver.set_integrator("dopri5", first_step=1.0)
-    basal_u_per_min = patient._params.u2ss * patient._params.BW / 6000
+    # simglucose, which is pinned, has no public way to make either.
+    parameters = patient._params = SimpleNamespace(**patient._params.to_dict())  # noqa: SLF001
+    patient._odesolver.set_integrator("dopri5", first_step=1.0)  # noqa: SLF001
+    basal_u_per_min = parameters.u2ss * parameters.BW / 6000
     mgdl, boluses, meals = [], [], []
     for minute in range(days * 1440):
         mgdl.append(sensor.measure(patient))
