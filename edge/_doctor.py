@@ -12,6 +12,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from edge._terms.kinds import HEALTH_KINDS
 from edge._terms.times import to_datetime
 from edge.bundle import load_bundle
 from firmware_bridge import GlucastError
@@ -137,7 +138,7 @@ async def _check_broker(config: Config, send_test_alert: bool) -> list[Finding]:
     troubles = []
     with suppress(ValueError, KeyError, TypeError):
         alerts = json.loads(heard[topics.of("state")])["alerts"]
-        troubles = [a["text"] for a in alerts if a["kind"] in ("no_data", "sensor", "degraded")]
+        troubles = [a["text"] for a in alerts if a["kind"] in HEALTH_KINDS]
     if heard.get(topics.of("availability")) != ONLINE.encode():
         troubles.append("The broker does not have it as online: check the ACL.")
     arrived = topics.of("alert") in heard  # it is sent before the answer

@@ -2,9 +2,11 @@
 
 from ._errors import GlucastError
 from ._events import (
+    FRESH_S,
     HIGH_MGDL,
     LAST_ERROR_CODE,
     LOW_MGDL,
+    SAME_READING_S,
     Delivery,
     Emit,
     Reading,
@@ -14,9 +16,11 @@ from ._events import (
 )
 
 __all__ = [
+    "FRESH_S",
     "HIGH_MGDL",
     "LAST_ERROR_CODE",
     "LOW_MGDL",
+    "SAME_READING_S",
     "Delivery",
     "Emit",
     "GlucastError",

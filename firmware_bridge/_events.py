@@ -17,7 +17,7 @@ FRESH_S = 15 * 60
 """An older reading is not the present."""
 
 SAME_READING_S = 30
-"""Readings this close in time are one reading, seen twice."""
+"""A phone and a watch upload one reading seconds apart; real readings are a minute apart."""
 
 LAST_ERROR_CODE = 12
 """Apps upload an error as a glucose value up to this. Anything above it is a real reading."""

@@ -47,11 +47,15 @@ class Alert:
 
     @property
     def rank(self) -> tuple[int, bool]:
+        """Higher is worse: by severity, and then lows before the rest."""
         return SEVERITIES.index(self.severity), self.kind in LOW_KINDS
 
 
 class CurrentAlerts:
-    """`state` says what stands. `alert` messages come a moment sooner, so they count too."""
+    """The alerts that are raised and not cleared, and their snoozes.
+
+    `state` messages list them. `alert` messages come a moment sooner, so they count too.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name

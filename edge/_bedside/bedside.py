@@ -30,7 +30,6 @@ from .view import AlertView, PersonState, View
 
 _log = logging.getLogger(__name__)
 
-
 _ANSWER_S = 8.0
 _MAX_WAIT_S = 15.0  # the hour of the day moves on, and systemd's watchdog must be fed
 _REPORT_AGAIN_S = 6 * 3600
@@ -94,7 +93,7 @@ class Bedside:
         self._page_trouble = text
         self._changed.set()
 
-    # From the link and the channels
+    # From the subscriber and the channels
 
     def on_broker(self, connected: bool) -> None:
         self._ladder.set_broker(connected, self._steady_s())

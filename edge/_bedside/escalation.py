@@ -32,6 +32,8 @@ night; None is until the morning. docs/users/bedside-settings.md has the wakings
 
 @dataclass(frozen=True, kw_only=True)
 class Step:
+    """One [[bedside.ladder]] table: which alerts a channel rings for, and after how long."""
+
     channel: str
     after_s: float = 0.0
     kinds: frozenset[str] | None = None
@@ -86,13 +88,15 @@ class _Escalation:
     alert: Alert
     began_s: float
     worst: tuple[int, bool]
-    """The gravity of the worst alert in this unanswered run."""
+    """The rank of the worst alert in this unanswered run."""
     reached: set[Step] = field(default_factory=set)
     eased_s: float | None = None
     ended_s: float = math.inf
 
 
 class Escalations:
+    """Which steps each unacknowledged alert has reached, and when it reaches the next."""
+
     def __init__(
         self, steps: Sequence[Step], night: Hours, night_waits_min: Mapping[str, float | None]
     ) -> None:
@@ -104,7 +108,7 @@ class Escalations:
         return alert.id in self._by_alert
 
     def resume(self, alert: Alert, began_s: float) -> None:
-        """It stood before we were listening, and that must not put off the next step."""
+        """For an alert raised before we were listening: its time so far counts towards each step."""
         self._by_alert.setdefault(alert.id, _Escalation(alert, began_s, alert.rank))
 
     def advance(
@@ -136,7 +140,7 @@ class Escalations:
         self._by_alert.pop(alert.id, None)
 
     def keep_only(self, current_ids: Collection[str], now_s: float) -> None:
-        """And for a moment those that have ended, in case a sequel comes."""
+        """Forget alerts that have ended, after a moment in which a successor may take over."""
         for key in self._by_alert.keys() - current_ids:
             escalation = self._by_alert[key]
             escalation.ended_s = min(escalation.ended_s, now_s)
@@ -145,7 +149,7 @@ class Escalations:
 
     def _begin(self, alert: Alert, now_s: float) -> _Escalation:
         """An alert that is worse than any before it starts the ladder again. Whoever was told of
-        one low goes on being told as it changes, and no other sequel puts off the next step."""
+        one low goes on being told as it changes, and no other successor puts off the next step."""
         escalation = _Escalation(alert, now_s, alert.rank)
         for earlier in self._by_alert.values():
             is_live = earlier.eased_s is None and now_s - earlier.ended_s < _SUCCESSOR_WITHIN_S

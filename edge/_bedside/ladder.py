@@ -1,4 +1,6 @@
-"""Who is told of what, and when. Pure: messages and the time go in, orders come out.
+"""The escalation ladder: which channel rings for which alert, and when.
+
+Pure: messages go in at `hear`, snoozes at `acknowledge`, and `orders` says what should ring.
 
 `now_s` is elapsed time, from a clock that nobody can set.
 """
@@ -40,6 +42,8 @@ class Status(NamedTuple):
 
 @dataclass
 class Orders:
+    """What the bedside should do and show now."""
+
     rings: dict[str, list[Alert]] = field(default_factory=dict)
     """By channel, worst first: what it should be telling of now. All else it should stop."""
     commands: list[Command] = field(default_factory=list)
@@ -58,7 +62,7 @@ class _Acknowledgement:
     minutes: float
     is_sent: bool = False
     is_queued: bool = False
-    """It waited, so the daemon must first show that the same alert still stands."""
+    """It could not be sent at once, so the daemon must first show that the alert still stands."""
 
 
 class Ladder:
@@ -104,7 +108,7 @@ class Ladder:
                 self._tests[person] = test, now_s + last_step_s + _TEST_RINGS_S
         elif message["type"] == "response" and message["command"] == "snooze":
             self._tests.pop(person, None)
-        # A backlog comes before the daemon's `state`, which a queued answer must wait for.
+        # A backlog comes before the daemon's `state`, which a queued acknowledgement must wait for.
         if not (retained or message.get("late") or message.get("backfill")):
             self._liveness[person].heard(now_s)
 
@@ -113,7 +117,7 @@ class Ladder:
         self._queue_acks(person)
 
     def daemon_may_be_back(self, person: str) -> None:
-        """`online` proves nothing, since a broker may restore it from disk. So we ask."""
+        """A broker may restore `online` from its disk, so we ask the daemon for a sign of life."""
         self._liveness[person].ask_now()
         self._queue_acks(person)
 
@@ -235,4 +239,5 @@ class Ladder:
 
 
 def _wake_by(orders: Orders, now_s: float, *moments_s: float) -> None:
+    """Have the orders worked out again at the first of these moments that is still to come."""
     orders.again_at_s = min([orders.again_at_s, *(each for each in moments_s if each > now_s)])

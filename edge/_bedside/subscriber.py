@@ -23,7 +23,7 @@ _NOT_OURS = (ValueError, LookupError, TypeError, AttributeError, OverflowError, 
 
 
 class Listener(Protocol):
-    """The bedside, as its link sees it."""
+    """The bedside, as its subscriber sees it."""
 
     def on_broker(self, connected: bool) -> None: ...
     def on_availability(self, person: str, online: bool) -> None: ...
@@ -36,7 +36,7 @@ class Subscriber:
         self._commands: asyncio.Queue[Command] = asyncio.Queue(100)
 
     def send(self, command: Command) -> None:
-        """On this connection or not at all: by the next, the alert may be another."""
+        """Dropped if the connection is lost: after a reconnection it might snooze a new alert."""
         with suppress(asyncio.QueueFull):
             self._commands.put_nowait(command)
 

@@ -5,7 +5,7 @@ from typing import Protocol, TypedDict
 
 from edge._terms.outlook import Danger, HeardForecast, finite_number
 from edge._terms.times import parse_time
-from edge._terms.units import Unit
+from edge._terms.units import DEFAULT_LIMITS, Unit
 
 from .._mqtt.topics import RECENT_S
 from .alerts import Json
@@ -80,6 +80,8 @@ class View(TypedDict):
 
 
 class Household(Protocol):
+    """The bedside, as its page sees it."""
+
     def view(self) -> View: ...
 
     def changes(self) -> AsyncIterator[None]:
@@ -98,12 +100,14 @@ class Household(Protocol):
 
 
 class PersonState:
+    """One person's recent readings, forecast and settings."""
+
     def __init__(self, name: str) -> None:
         self._name = name
         self._readings: dict[float, ReadingView] = {}
         self._forecast: HeardForecast | None = None
         self._unit = Unit.MGDL
-        self._limits = {"urgent_low_mgdl": 54.0, "low_mgdl": 70.0, "high_mgdl": 250.0}
+        self._limits = {name: float(mgdl) for name, mgdl in DEFAULT_LIMITS.items()}
         self._no_forecast_reason: str | None = None
         self.clock_ahead_s = 0.0
         """How far this person's daemon's clock is ahead of ours."""

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edge._terms.times import DAY_STEPS
 from edge.core import DAY_S, HISTORY_DAYS, STEP_S, Core, Message, Model, Past, Series, Settings
 from edge.replay import replay
 from firmware_bridge import GlucastError, Reading
@@ -23,8 +24,6 @@ from .._storage.store import Store
 _START_OF_2026_S = 1_767_225_600
 
 Figures = dict[str, float]
-
-READINGS_A_DAY = DAY_S // STEP_S
 
 
 def waves(days: float, end_s: float = _START_OF_2026_S) -> Past:
@@ -52,7 +51,7 @@ def settled_core(model: Model, spare_days: int) -> tuple[Core, deque[Reading]]:
     readings = deque(map(Reading, glucose.times_s.tolist(), glucose.values.tolist()))
     core = Core(Settings(), model, readings[0].time_s)
     for _ in range(HISTORY_DAYS):
-        day = [readings.popleft() for _ in range(READINGS_A_DAY)]
+        day = [readings.popleft() for _ in range(DAY_STEPS)]
         core.receive(day, day[-1].time_s)
     return core, readings
 
@@ -68,7 +67,7 @@ def step_times(model: Model, rounds: int, others: Mapping[str, Callable[[], obje
 
     calls = {"interpreter_us": lambda: model.run(inputs), "step_us": step, **others}
     medians = [
-        {key: median_us(call, READINGS_A_DAY) for key, call in calls.items()} for _ in range(rounds)
+        {key: median_us(call, DAY_STEPS) for key, call in calls.items()} for _ in range(rounds)
     ]
     return {key: statistics.median(each[key] for each in medians) for key in calls}
 
@@ -86,7 +85,7 @@ def replay_times(model: Model, days: float) -> Figures:
 
 @dataclass
 class _Owner:
-    """In place of the daemon, for its saver."""
+    """In place of the daemon, for its state saver."""
 
     time_s: float
 
@@ -109,7 +108,7 @@ async def cost_of_a_day(model: Model, database: Path) -> Figures:
     saver.restore()
     saving, marks = asyncio.create_task(saver.run()), []
     for _ in range(2):  # the first day warms up
-        for reading in [readings.popleft() for _ in range(READINGS_A_DAY)]:
+        for reading in [readings.popleft() for _ in range(DAY_STEPS)]:
             owner.time_s = reading.time_s
             messages = core.receive((reading,), reading.time_s)
             saver.note_messages(messages)

@@ -10,12 +10,13 @@ import time
 from asyncio.subprocess import DEVNULL, PIPE
 from pathlib import Path
 
+from edge._terms.times import DAY_STEPS
 from edge.core import DAY_S, HISTORY_DAYS, STEP_S, Core, Model, Past, Settings
 from firmware_bridge import GlucastError, Reading
 
 from .._storage.folder import database_path
 from .._storage.store import Changes, Store, rows_of
-from .core import READINGS_A_DAY, Figures, proc_number, waves
+from .core import Figures, proc_number, waves
 from .stand_ins import LOOPBACK, StandIns
 
 _BARE = """
@@ -58,9 +59,9 @@ def _store_history(model: Model, past: Past, state_dir: Path) -> None:
     glucose = past.glucose_mgdl
     core, now_s = Core(Settings(), model, glucose.times_s[0]), float(glucose.times_s[-1])
     readings = list(map(Reading, glucose.times_s.tolist(), glucose.values.tolist()))
-    for start in range(0, len(readings), READINGS_A_DAY):
+    for start in range(0, len(readings), DAY_STEPS):
         core.receive(
-            readings[start : start + READINGS_A_DAY],
+            readings[start : start + DAY_STEPS],
             min(readings[start].time_s + DAY_S - STEP_S, now_s),
         )
     learned = core.snapshot(now_s).adaptation

@@ -1,1 +1,1 @@
-"""The configuration file that the daemon and the bedside share."""
+"""What the commands share: the configuration file, the daemon's settings and the systemd unit."""

@@ -1,4 +1,4 @@
-"""The daemon's configuration, from a TOML file and flags."""
+"""The daemon's configuration, from a TOML file and flags. Other commands read it too."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

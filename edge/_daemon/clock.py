@@ -39,7 +39,7 @@ class Clock:
 
 
 class ClockMonitor:
-    """Notices jumps by comparing the wall clock with one that nobody can set."""
+    """Notices jumps by comparing the wall clock with the steady (monotonic) one."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock

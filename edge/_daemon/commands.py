@@ -129,7 +129,7 @@ def answer(name: str, payload: bytes, handlers: Mapping[str, Handler], now_s: fl
 
 
 def only(request: Request, *fields: str) -> None:
-    """A misspelt field must not pass for a default."""
+    """Refuse any other field, so that a misspelt one is not silently given its default."""
     if unknown := [key[:_MAX_ECHO_LENGTH] for key in request if key not in fields]:
         known = ", ".join((*fields, "id"))
         raise GlucastError(f"Unknown field {unknown[0]!r}. This command takes: {known}.")

@@ -28,10 +28,9 @@ from .state_saver import StateSaver
 
 _log = logging.getLogger(__name__)
 
-
 _SOURCE_RESTART_S = 30
 _SUBSCRIBERS_RETURN_S = 45
-_BIRTH_DELAY_S = (1.0, 3.0)  # until Home Assistant has subscribed
+_BIRTH_DELAY_S = (1.0, 3.0)  # time for Home Assistant to subscribe after it starts
 _LOUD_SEVERITIES = ("warning", "alarm", "urgent")
 
 NewSource = Callable[[Callable[[], float], Mapping[str, Any] | None], Source]
@@ -42,7 +41,11 @@ _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linu
 
 
 class Daemon:
-    """Everything happens on one event loop, so the core never sees two things at once."""
+    """A reading comes in at `on_source_event`. `send` gives the core's messages to the saver and
+    the outbox, and the publisher calls `on_delivered` once the broker has them.
+
+    Everything happens on one event loop, so the core never sees two things at once.
+    """
 
     def __init__(
         self,
@@ -94,7 +97,7 @@ class Daemon:
                         await self._changed.wait()
 
     def now_s(self) -> float:
-        """Whoever asks first after a jump moves the timers with it."""
+        """The time. If the clock has jumped since the last call, the timers are moved with it."""
         now_s, jump_s = self._clock.read()
         if jump_s:
             _log.warning("The clock jumped by %+.0f s", jump_s)
@@ -156,7 +159,7 @@ class Daemon:
         self._heartbeat.note_clash()
         if is_news:
             _log.warning("%s", self._heartbeat.clash())
-            self._beat()  # so that the other one knows too
+            self._beat()  # so that the other daemon notices too
             self._changed.set()
 
     def on_delivered(self, taken: Sequence[Message], sent: Sequence[Message]) -> None:
@@ -187,7 +190,7 @@ class Daemon:
         self._publish([self._heartbeat.beat(self.now_s())])
 
     def _later(self, delay_s: float, action: Callable[[], None]) -> None:
-        """A second call before it is done puts it off."""
+        """Run `action` after a delay. Asking again before then starts the delay anew."""
         if timer := self._timers.get(action):
             timer.cancel()
         self._timers[action] = asyncio.get_running_loop().call_later(delay_s, action)

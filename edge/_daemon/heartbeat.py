@@ -14,7 +14,7 @@ _CLASH_LASTS_S = 4 * HEARTBEAT_S
 
 
 class Heartbeat:
-    """Each run signs its beats, so a beat with another signature gives away a second daemon."""
+    """Each run puts a random `instance` in its beats, which shows a second daemon with our name."""
 
     def __init__(self, topics: Topics, clock: ClockMonitor) -> None:
         self.topic = topics.of("heartbeat")

@@ -66,7 +66,7 @@ class StateSaver:
                 self.save_soon()
 
     def note_delivered(self, messages: Iterable[Message]) -> None:
-        """A delivered reading is struck off with the next write; an alert at once."""
+        """A delivered reading leaves the stored outbox with the next write; an alert at once."""
         for message in messages:
             if message["type"] in _STORED_TYPES:
                 self._changes.waiting.pop(_key(message), None)
@@ -120,7 +120,7 @@ class StateSaver:
         return await asyncio.shield(working)
 
     def _load(self, stored: Stored, alerts: Mapping[str, Any] | None) -> None:
-        """After a start on a full disk the first read comes late, when its alerts are old."""
+        """`alerts` is None if the database opened late, as on a full disk: they are stale then."""
         self._on_disk = Snapshot(stored.past, alerts, stored.adaptation)
         self._changes.is_whole = True
         if self._has_read:
@@ -167,7 +167,7 @@ class StateSaver:
 
 
 def _except_future_rows(removed: list[Row], past: Past) -> list[Row]:
-    """The core forgets what a clock that went back has put in the future. The disk must not."""
+    """After the clock is set back, the core drops readings now in the future. The disk keeps them."""
     newest_s = max(past.glucose_mgdl.times_s[-1:], default=-math.inf) + SAME_READING_S
     if any(series == 0 and time_s > newest_s for series, time_s, _ in removed):
         return [row for row in removed if row[1] <= newest_s]

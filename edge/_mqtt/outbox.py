@@ -71,7 +71,7 @@ class Outbox:
             self._alerts[number] = alert | {"time": format_time(parse_time(alert["time"]) + by_s)}
 
     def next_batch(self, now_s: float) -> dict[int, Message | None]:
-        """Each as it should go out now, if at all: old news must not read as the present.
+        """The next messages, with old ones marked as late or backfill, or None if not worth sending.
 
         They are in order, except that no alert waits behind a long backfill.
         """

@@ -99,7 +99,7 @@ class Publisher:
             retry_s = min(2 * retry_s, _MAX_RETRY_S)
 
     async def _subscribe_and_announce(self, connection: Connection) -> None:
-        """Alerts matter more than commands or discovery, so neither may stand in their way."""
+        """A broker that refuses the subscriptions or the discovery must still get our alerts."""
         topics = [self._topics.of(leaf) for leaf in ("command/+", "heartbeat", "availability")]
         if self._home_assistant:
             topics.extend(self._home_assistant.birth_topics)

@@ -21,7 +21,6 @@ from .folder import make_folder, set_aside
 
 _log = logging.getLogger(__name__)
 
-
 FORMAT_VERSION = 1
 WAITING_MESSAGE = "a waiting message"
 """How `Stored.damaged` names a row of the outbox."""
@@ -195,7 +194,7 @@ class Database:
             db.executescript(f"BEGIN; {_TABLES} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
 
     def _prune(self, added: list[Row]) -> None:
-        """Each new row makes room for itself, and no more: a wrong clock cannot wipe history."""
+        """Delete about as many old rows as were added, so that a wrong clock cannot wipe history."""
         newest_s = max((time_s for _, time_s, _ in added), default=0)
         reach_s = HISTORY_DAYS * DAY_S
         counts = Counter(series for series, _, _ in added)
@@ -220,7 +219,7 @@ class Database:
 
 
 class Store:
-    """Its calls block, so the daemon makes them from a thread, one at a time."""
+    """Reports trouble in place of raising. Its calls block, so the daemon uses a thread."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

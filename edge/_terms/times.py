@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
+from firmware_bridge import FRESH_S as FRESH_S
+
 HOUR_S = 3600
 DAY_S = 86400
 
@@ -12,9 +14,6 @@ STEP_S = 60 * STEP_MIN
 HORIZON_STEPS = 12
 HOUR_STEPS = HOUR_S // STEP_S
 DAY_STEPS = DAY_S // STEP_S
-
-FRESH_S = 15 * 60
-"""An older reading is not the present."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -12,6 +12,9 @@ TARGET_LOW_MGDL = 70
 TARGET_HIGH_MGDL = 180
 VERY_HIGH_MGDL = 250
 
+DEFAULT_LIMITS = {"urgent_low_mgdl": 54, "low_mgdl": 70, "high_mgdl": 250}
+"""Of alerts, keyed as in a `state` message."""
+
 
 class Unit(StrEnum):
     MGDL = "mg/dL"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from edge._terms.outlook import Danger, HeardForecast, Outlook
 from edge._terms.times import FRESH_S
+from edge._terms.units import DEFAULT_LIMITS
 from edge.core import Message, Unit, parse_time
 
 from .._mqtt.topics import OFFLINE_AFTER_S, RECENT_S
@@ -48,7 +49,7 @@ class Dashboard:
             self.online = False
 
     def limit_mgdl(self, name: str) -> float:
-        return float(self.state.get("limits", {"low_mgdl": 70, "high_mgdl": 250})[f"{name}_mgdl"])
+        return float(self.state.get("limits", DEFAULT_LIMITS)[f"{name}_mgdl"])
 
     def current_forecast(self, now_s: float) -> HeardForecast | None:
         """The forecast, if it starts from the newest reading and that is fresh."""

@@ -8,13 +8,12 @@ import numpy as np
 
 from edge._terms.times import DAY_S
 from firmware_bridge import LAST_ERROR_CODE, LOW_MGDL, Reading, Treatment
+from firmware_bridge import SAME_READING_S as SAME_READING_S
 
 from ._series import Past, Series
 from .features import HABIT_DAYS
 
 HISTORY_DAYS = HABIT_DAYS + 1
-SAME_READING_S = 30
-"""A phone and a watch upload one reading seconds apart; real readings are a minute apart."""
 
 _PLAUSIBLE_MGDL = (LAST_ERROR_CODE + 1, 1000)
 _SAME_DOSE_S = 59  # two uploaders date one dose seconds apart; a pump's own are minutes apart

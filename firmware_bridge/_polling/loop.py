@@ -20,7 +20,6 @@ from .pace import STEADY_S, Pace
 
 _log = logging.getLogger(__name__)
 
-
 _NOT_YET_VALID, _EXPIRED = 9, 10  # OpenSSL's verification codes
 
 REQUEST_S = 20.0

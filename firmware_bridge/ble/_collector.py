@@ -23,7 +23,6 @@ from ._sync import RecordSync
 
 _log = logging.getLogger(__name__)
 
-
 _UNREADABLE = {
     "unreadable_records": "The sensor sends records that cannot be read. If no glucose arrives "
     "at all, it is vendor-encrypted: read it through a phone app."

@@ -58,7 +58,7 @@ def system_stack() -> Stack:
 
 @dataclass(frozen=True, slots=True)
 class Radio:
-    """Extra keyword arguments for BleakScanner and BleakClient, and the keeper of their bonds.
+    """Extra keyword arguments for BleakScanner and BleakClient, and the stack that holds their bonds.
 
     The default is the system's adapter.
     """

@@ -14,7 +14,7 @@ AskPasskey: TypeAlias = Callable[[], Awaitable[int | None]]
 
 @dataclass(frozen=True, slots=True)
 class BondState:
-    """How a sensor stands with this computer. `paired` is None where the system does not say."""
+    """What this computer knows of a sensor. `paired` is None where the system does not say."""
 
     paired: bool | None
     connected: bool

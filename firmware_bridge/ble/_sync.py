@@ -26,7 +26,6 @@ from ._session import (
 
 _log = logging.getLogger(__name__)
 
-
 _REQUESTS = 3
 _ALL_SENT = (RacpResult.SUCCESS, RacpResult.NO_RECORDS)
 # Live and stored records look alike. One this much older than the Status is surely stored.

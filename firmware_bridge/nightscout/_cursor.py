@@ -29,7 +29,8 @@ class Span:
 
 @dataclass
 class Coverage:
-    """All up to `settled_ms` is done with, but for the `gaps` spans. The rest is in `taken`."""
+    """What has been fetched of one collection: all up to `settled_ms` but for the `gaps`, and
+    after that the keys in `taken`."""
 
     newest_ms: int = 0
     settled_ms: int = 0
@@ -56,7 +57,7 @@ class Coverage:
     def take_from_gap(
         self, keys: Iterable[Key], span: Span, rest_until_ms: int | None
     ) -> list[Key]:
-        """The new keys of a page of `span`, which then ends earlier, or with None is paid."""
+        """The new keys of a page of `span`, which then ends earlier, or with None is filled."""
         new = self._take(key for key in keys if span.holds(key.time_ms))
         if rest_until_ms is None:
             self.gaps.remove(span)
@@ -66,7 +67,7 @@ class Coverage:
         return new
 
     def recheck(self, until_ms: int) -> None:
-        """Owe the recent past once more, for what was uploaded late."""
+        """Count the recent past as a gap again, to find what was uploaded late."""
         if not self.gaps and 0 < self.settled_ms < until_ms:
             self.gaps.append(Span(self.settled_ms + 1, until_ms))
 

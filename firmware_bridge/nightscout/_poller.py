@@ -18,7 +18,6 @@ from ._site import Site, parse_site
 
 _log = logging.getLogger(__name__)
 
-
 _MAX_PAGES = 50
 _MAX_WAITING = 50_000
 _RECHECK_POLLS = 15
@@ -37,7 +36,7 @@ _GRACE_S = 1.5
 
 
 class Feed(Generic[Value]):
-    """What the ledger counts as taken stays in `waiting` until it is delivered."""
+    """Keeps up with one collection. New records stay in `waiting` until they are delivered."""
 
     def __init__(self, collection: Collection[Value], coverage: Coverage) -> None:
         self.collection: Collection[Value] = collection
@@ -56,7 +55,7 @@ class Feed(Generic[Value]):
         return self._polls % _RECHECK_POLLS == _RECHECK_POLLS - 1
 
     def recheck(self, newest: Page[Value], real: Span) -> None:
-        """At what lies behind the newest page."""
+        """Fetch again what lies behind the newest page."""
         if newest.times_ms:
             self._coverage.recheck(min(*newest.times_ms, real.until_ms))
 

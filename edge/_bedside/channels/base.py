@@ -19,7 +19,6 @@ from ..alerts import TEST, UNWATCHED, Alert
 
 _log = logging.getLogger(__name__)
 
-
 _AFTER_A_BUG_S = 5.0
 _MAX_NOTES = 4
 

@@ -24,7 +24,7 @@ class Heartbeat(Channel):
             self._changed.set()
 
     async def check(self) -> str:
-        """A ping would vouch for a chain that may be broken, so this only asks for the server."""
+        """A ping would claim that all is well, so this only checks that the server answers."""
         await Address(self._address.origin).ask()
         return f"{self._address.origin.authority} answers. Check there that pings arrive."
 

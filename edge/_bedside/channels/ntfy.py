@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 from typing import Self
 from urllib.parse import unquote
 
+from edge._terms.times import DAY_S
+
 from ..._config.table import Table
 from ..alerts import Alert
 from .base import ChannelError, Context, Destination, PushChannel, text_of, title_of
 from .web import Address, Answer, address_of, is_near, read_key, read_url
 
-_DAY_S = 86400
 _DAILY_LIMIT_CODE = 42908
 _PRIORITIES = {"urgent": 5, "alarm": 5, "warning": 4}
 _QUIET_PRIORITY = 1
@@ -73,7 +74,7 @@ class Quota:
         self._sent_s: deque[float] = deque(maxlen=1000)
 
     def used(self) -> int:
-        return sum(sent_s > time.monotonic() - _DAY_S for sent_s in self._sent_s)
+        return sum(sent_s > time.monotonic() - DAY_S for sent_s in self._sent_s)
 
     def spend(self) -> None:
         self._sent_s.append(time.monotonic())

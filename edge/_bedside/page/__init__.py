@@ -1,1 +1,1 @@
-"""The page for a night table. Of its modules, only `address` is light enough for the daemon."""
+"""The page for a night table. Of its modules, only `address` loads no web server."""

@@ -1,4 +1,4 @@
-"""Bounds on connections. The newcomer always gets in, so the idle cannot lock anybody out."""
+"""Bounds on connections. A new one always gets in, so idle ones cannot lock anybody out."""
 
 import asyncio
 import socket

@@ -67,7 +67,7 @@ class Guard:
 
 
 class Secret:
-    """Each check raises 401, or lets the connection outlast those of strangers."""
+    """Each check raises 401, or lets the connection outlast unauthenticated ones."""
 
     def __init__(self, secret: str | None) -> None:
         self._secret = secret
