@@ -108,7 +108,7 @@ class Escalations:
         return alert.id in self._by_alert
 
     def resume(self, alert: Alert, began_s: float) -> None:
-        """For an alert raised before we were listening: its time so far counts towards each step."""
+        """For an alert raised before we were listening: its age counts towards each step."""
         self._by_alert.setdefault(alert.id, _Escalation(alert, began_s, alert.rank))
 
     def advance(

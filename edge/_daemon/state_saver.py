@@ -167,7 +167,7 @@ class StateSaver:
 
 
 def _except_future_rows(removed: list[Row], past: Past) -> list[Row]:
-    """After the clock is set back, the core drops readings now in the future. The disk keeps them."""
+    """If the clock is set back, the core drops readings now in the future. The disk keeps them."""
     newest_s = max(past.glucose_mgdl.times_s[-1:], default=-math.inf) + SAME_READING_S
     if any(series == 0 and time_s > newest_s for series, time_s, _ in removed):
         return [row for row in removed if row[1] <= newest_s]

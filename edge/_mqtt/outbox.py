@@ -71,7 +71,7 @@ class Outbox:
             self._alerts[number] = alert | {"time": format_time(parse_time(alert["time"]) + by_s)}
 
     def next_batch(self, now_s: float) -> dict[int, Message | None]:
-        """The next messages, with old ones marked as late or backfill, or None if not worth sending.
+        """The next messages. An old one is marked late or backfill, or is None if it is useless.
 
         They are in order, except that no alert waits behind a long backfill.
         """

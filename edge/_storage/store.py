@@ -194,7 +194,7 @@ class Database:
             db.executescript(f"BEGIN; {_TABLES} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
 
     def _prune(self, added: list[Row]) -> None:
-        """Delete about as many old rows as were added, so that a wrong clock cannot wipe history."""
+        """Delete about as many old rows as were added, so a wrong clock cannot wipe history."""
         newest_s = max((time_s for _, time_s, _ in added), default=0)
         reach_s = HISTORY_DAYS * DAY_S
         counts = Counter(series for series, _, _ in added)
