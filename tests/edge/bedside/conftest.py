@@ -55,7 +55,7 @@ class Room:
         }
         for step in steps:
             via, more = (step, {}) if isinstance(step, str) else step
-            fields = {"via": via, **own[via], **more}
+            fields = {"via": via, **own.get(via, {}), **more}
             lines += ["[[bedside.ladder]]", *(f"{k} = {json.dumps(v)}" for k, v in fields.items())]
         (path := self.folder / "bedside.toml").write_text("\n".join(lines))
         return path
