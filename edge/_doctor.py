@@ -12,6 +12,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from edge._terms.kinds import HEALTH_KINDS
 from edge._terms.times import to_datetime
 from edge.bundle import load_bundle
 from firmware_bridge import GlucastError
@@ -19,10 +20,8 @@ from firmware_bridge._http import Origin
 
 from ._bedside.channels.base import Channel, ChannelError
 from ._bedside.channels.heartbeat import Heartbeat
-from ._bedside.channels.ntfy import NtfyTopic
 from ._bedside.channels.web import Address
-from ._bedside.config import SPEAKER, BedsideConfig
-from ._bedside.wiring import open_channels, reaches_page
+from ._bedside.config import SPEAKER, BedsideConfig, open_channels
 from ._config.daemon import Config
 from ._daemon.clock import Clock
 from ._mqtt.connection import Packet, connect
@@ -139,7 +138,7 @@ async def _check_broker(config: Config, send_test_alert: bool) -> list[Finding]:
     troubles = []
     with suppress(ValueError, KeyError, TypeError):
         alerts = json.loads(heard[topics.of("state")])["alerts"]
-        troubles = [a["text"] for a in alerts if a["kind"] in ("no_data", "sensor", "degraded")]
+        troubles = [a["text"] for a in alerts if a["kind"] in HEALTH_KINDS]
     if heard.get(topics.of("availability")) != ONLINE.encode():
         troubles.append("The broker does not have it as online: check the ACL.")
     arrived = topics.of("alert") in heard  # it is sent before the answer
@@ -162,19 +161,16 @@ async def check_bedside(config: BedsideConfig, tested_person: str | None) -> lis
         channels = open_channels(replace(config, state_dir=None), _NullOwner(), Path(folder))
         if config.heartbeat:
             channels["heartbeat"] = Heartbeat(config.heartbeat, _NullOwner())
-        checks = (_check_channel(name, channel, config) for name, channel in channels.items())
+        checks = (_check_channel(name, channel) for name, channel in channels.items())
         return [*await asyncio.gather(*checks, _check_bedside_runs(config, tested_person))]
 
 
-async def _check_channel(name: str, channel: Channel, config: BedsideConfig) -> Finding:
+async def _check_channel(name: str, channel: Channel) -> Finding:
     subject = name.split()[0].lower()
     try:
         found = await channel.check()
     except ChannelError as error:
         return Finding(subject, False, f"{channel.label} is not working: {error}")
-    topic = config.destinations.get(name)
-    if isinstance(topic, NtfyTopic) and not reaches_page(topic, config):
-        found += " Its messages have no Snooze button, since `listen` is not on the home network."
     return Finding(subject, True, found)
 
 

@@ -11,7 +11,7 @@ from firmware_bridge import GlucastError
 
 from .._mqtt.broker import Broker
 from .._mqtt.connection import BrokerError, Connection, Packet, connect
-from .._mqtt.topics import OFFLINE, ONLINE, Topics
+from .._mqtt.topics import OFFLINE, ONLINE, Topics, leaf_of
 from .alerts import Json
 from .ladder import Command
 
@@ -23,7 +23,7 @@ _NOT_OURS = (ValueError, LookupError, TypeError, AttributeError, OverflowError, 
 
 
 class Listener(Protocol):
-    """The bedside, as its link sees it."""
+    """The bedside, as its subscriber sees it."""
 
     def on_broker(self, connected: bool) -> None: ...
     def on_availability(self, person: str, online: bool) -> None: ...
@@ -36,7 +36,7 @@ class Subscriber:
         self._commands: asyncio.Queue[Command] = asyncio.Queue(100)
 
     def send(self, command: Command) -> None:
-        """On this connection or not at all: by the next, the alert may be another."""
+        """Dropped if the connection is lost: after a reconnection it might snooze a new alert."""
         with suppress(asyncio.QueueFull):
             self._commands.put_nowait(command)
 
@@ -83,6 +83,5 @@ class Subscriber:
             return
         with suppress(*_NOT_OURS):
             message = json.loads(packet.payload)
-            kind = message["type"]
-            if leaf == (f"response/{message['command']}" if kind == "response" else kind):
+            if leaf == leaf_of(message):
                 self._listener.on_message(person, message, packet.retain)

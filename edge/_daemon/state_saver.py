@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 from edge.core import SAME_READING_S, Core, Message, Past, Snapshot
 
 from .._mqtt.outbox import Outbox
-from .._storage.store import Changes, Row, Store, Stored, rows_missing
+from .._storage.store import STILL_WORKS, WAITING_MESSAGE, Changes, Row, Store, Stored, rows_missing
 from .clock import ClockMonitor
 
 _SLOW_DISK_S = 60
@@ -66,7 +66,7 @@ class StateSaver:
                 self.save_soon()
 
     def note_delivered(self, messages: Iterable[Message]) -> None:
-        """A delivered reading is struck off with the next write; an alert at once."""
+        """A delivered reading leaves the stored outbox with the next write; an alert at once."""
         for message in messages:
             if message["type"] in _STORED_TYPES:
                 self._changes.waiting.pop(_key(message), None)
@@ -116,23 +116,23 @@ class StateSaver:
         working = asyncio.wrap_future(self._thread.submit(work))
         await asyncio.wait([working], timeout=_SLOW_DISK_S)
         if not working.done():
-            self._owner.report("storage", "The disk does not answer. Alerts still work.")
+            self._owner.report("storage", f"The disk does not answer. {STILL_WORKS}")
         return await asyncio.shield(working)
 
     def _load(self, stored: Stored, alerts: Mapping[str, Any] | None) -> None:
-        """After a start on a full disk the first read comes late, when its alerts are old."""
+        """`alerts` is None if the database opened late, as on a full disk: they are stale then."""
         self._on_disk = Snapshot(stored.past, alerts, stored.adaptation)
         self._changes.is_whole = True
         if self._has_read:
             return
         self._has_read, damaged = True, stored.damaged
-        if not self._outbox.restore(stored.outbox) and "a waiting message" not in damaged:
-            damaged.append("a waiting message")
+        if not self._outbox.restore(stored.outbox) and WAITING_MESSAGE not in damaged:
+            damaged.append(WAITING_MESSAGE)
         elapsed_s = self._clock.elapsed_since(stored.documents.get("clock"))
         self._owner.send(self._core.restore(self._on_disk, self._owner.now_s(), elapsed_s))
         if damaged:
             text = f"Part of the database was damaged, and is dropped: {', '.join(damaged)}."
-            self._owner.report("corrupt_database", f"{text} Alerts still work.")
+            self._owner.report("corrupt_database", f"{text} {STILL_WORKS}")
 
     def _prepare_write(self) -> Callable[[], None]:
         """Takes what is to be saved now, and gives the slow part for the thread."""
@@ -167,7 +167,7 @@ class StateSaver:
 
 
 def _except_future_rows(removed: list[Row], past: Past) -> list[Row]:
-    """The core forgets what a clock that went back has put in the future. The disk must not."""
+    """If the clock is set back, the core drops readings now in the future. The disk keeps them."""
     newest_s = max(past.glucose_mgdl.times_s[-1:], default=-math.inf) + SAME_READING_S
     if any(series == 0 and time_s > newest_s for series, time_s, _ in removed):
         return [row for row in removed if row[1] <= newest_s]

@@ -11,11 +11,11 @@ from edge._terms.kinds import CLEAR_BY_MGDL, CLEAR_RISK, KINDS, MEASURED_LOWS
 from edge.core import MGDL_PER_MMOL, STEP_MIN, Settings, Unit
 
 from .connection import Packet
-from .topics import HEARTBEAT_S, OFFLINE, ONLINE, Topics
+from .topics import OFFLINE, OFFLINE_AFTER_S, ONLINE, Topics
 
 _Entity = dict[str, Any]
 
-_ONLINE_EXPIRES_S = 3 * HEARTBEAT_S + 5  # the third beat may be a little late
+_ONLINE_EXPIRES_S = OFFLINE_AFTER_S + 5  # the third beat may be a little late
 _ALERT_KINDS = "value_json.alerts | map(attribute='kind') | list"
 _FRESH = "value_json.health.data == 'fresh'"
 _CURVE = "value_json.get('cautious_mgdl', value_json.lower_mgdl)"

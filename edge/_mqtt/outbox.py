@@ -10,8 +10,8 @@ from edge._terms.times import FRESH_S, duration
 from edge.core import Message, format_time, parse_time
 
 LATE_S = 120
-_MAX_ALERTS = 2000
-_MAX_OTHERS = 25_000  # a one-minute sensor's whole two weeks
+MAX_WAITING_ALERTS = 2000
+MAX_WAITING_OTHERS = 25_000  # a one-minute sensor's whole two weeks
 _BATCH = 20
 _ONLY_NEWEST_COUNTS = ("forecast", "state", "heartbeat")
 _NEEDED_FIELDS: dict[str, dict[str, type | UnionType]] = {
@@ -45,7 +45,9 @@ class Outbox:
         if kind == "alert" and message["state"] == "cleared":
             self._ended_at[message["kind"], message["cause"]] = number
         queue, maximum = (
-            (self._alerts, _MAX_ALERTS) if kind == "alert" else (self._others, _MAX_OTHERS)
+            (self._alerts, MAX_WAITING_ALERTS)
+            if kind == "alert"
+            else (self._others, MAX_WAITING_OTHERS)
         )
         queue[number] = message
         if len(queue) > maximum:
@@ -69,7 +71,7 @@ class Outbox:
             self._alerts[number] = alert | {"time": format_time(parse_time(alert["time"]) + by_s)}
 
     def next_batch(self, now_s: float) -> dict[int, Message | None]:
-        """Each as it should go out now, if at all: old news must not read as the present.
+        """The next messages. An old one is marked late or backfill, or is None if it is useless.
 
         They are in order, except that no alert waits behind a long backfill.
         """

@@ -18,7 +18,7 @@ from .broker import Broker
 from .connection import Connection, Packet, RefusedError, connect
 from .home_assistant import HomeAssistant
 from .outbox import Outbox
-from .topics import OFFLINE, ONLINE, Topics
+from .topics import OFFLINE, ONLINE, Topics, leaf_of
 
 _log = logging.getLogger(__name__)
 
@@ -99,7 +99,7 @@ class Publisher:
             retry_s = min(2 * retry_s, _MAX_RETRY_S)
 
     async def _subscribe_and_announce(self, connection: Connection) -> None:
-        """Alerts matter more than commands or discovery, so neither may stand in their way."""
+        """A broker that refuses the subscriptions or the discovery must still get our alerts."""
         topics = [self._topics.of(leaf) for leaf in ("command/+", "heartbeat", "availability")]
         if self._home_assistant:
             topics.extend(self._home_assistant.birth_topics)
@@ -164,9 +164,8 @@ class Publisher:
             self._client.on_name_clash()
 
     def _packet(self, message: Message) -> Packet:
-        kind = message["type"]
-        leaf = f"response/{message['command']}" if kind == "response" else kind
-        return Packet(self._topics.of(leaf), json.dumps(message).encode(), retain=kind == "state")
+        topic = self._topics.of(leaf_of(message))
+        return Packet(topic, json.dumps(message).encode(), retain=message["type"] == "state")
 
     def _availability(self, payload: str) -> Packet:
         return Packet(self._topics.of("availability"), payload.encode(), retain=True)

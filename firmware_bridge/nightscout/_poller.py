@@ -9,15 +9,14 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any, Generic
 
-from .._events import Delivery, Reading
-from .._polling.clock import AHEAD_S, FRESH_S, Skew
+from .._events import FRESH_S, Delivery, Reading
+from .._polling.clock import AHEAD_S, Skew
 from .._polling.loop import PolledSource, PollError
 from ._cursor import Coverage, Span, read_cursor, write_cursor
 from ._pages import NEWEST_COUNT, Collection, Page, Value, entries_of, treatments_of
 from ._site import Site, parse_site
 
 _log = logging.getLogger(__name__)
-
 
 _MAX_PAGES = 50
 _MAX_WAITING = 50_000
@@ -37,7 +36,7 @@ _GRACE_S = 1.5
 
 
 class Feed(Generic[Value]):
-    """What the ledger counts as taken stays in `waiting` until it is delivered."""
+    """Keeps up with one collection. New records stay in `waiting` until they are delivered."""
 
     def __init__(self, collection: Collection[Value], coverage: Coverage) -> None:
         self.collection: Collection[Value] = collection
@@ -56,7 +55,7 @@ class Feed(Generic[Value]):
         return self._polls % _RECHECK_POLLS == _RECHECK_POLLS - 1
 
     def recheck(self, newest: Page[Value], real: Span) -> None:
-        """At what lies behind the newest page."""
+        """Fetch again what lies behind the newest page."""
         if newest.times_ms:
             self._coverage.recheck(min(*newest.times_ms, real.until_ms))
 

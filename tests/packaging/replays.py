@@ -10,8 +10,8 @@ from .checks import execute, passed, require
 
 # ARM's kernels round a few int8 operators differently, by a step or two of the output. Such noise
 # comes only now and then; a wrong kernel or input would move the mean.
-_LARGEST_DIFFERENCE_MGDL = 5.0
-_LARGEST_MEAN_DIFFERENCE_MGDL = 0.3
+_MAX_DIFFERENCE_MGDL = 5.0
+_MAX_MEAN_DIFFERENCE_MGDL = 0.3
 _LINES = ("mgdl", "lower_mgdl", "upper_mgdl")
 
 
@@ -54,8 +54,8 @@ def compare_replays(label, replays, reference):
             f"largest difference {apart_mgdl.max():.1f} mg/dL (mean {apart_mgdl.mean():.2f}), "
             f"{apart_risk.max():.3f} in risk"
         )
-        require(apart_mgdl.max() <= _LARGEST_DIFFERENCE_MGDL, figures)
-        require(apart_mgdl.mean() <= _LARGEST_MEAN_DIFFERENCE_MGDL, figures)
+        require(apart_mgdl.max() <= _MAX_DIFFERENCE_MGDL, figures)
+        require(apart_mgdl.mean() <= _MAX_MEAN_DIFFERENCE_MGDL, figures)
         unshared = sorted(set(alerts) ^ set(_alerts(reference[name])))
         require(not unshared, f"{figures}; only one side has the alerts {unshared}")
         passed(f"{figures}; the same {len(alerts)} alerts")

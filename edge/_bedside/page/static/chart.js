@@ -3,14 +3,14 @@
 
 var Chart = (function () {
   const HOUR_S = 3600, PAST_S = 3 * HOUR_S, STEP_S = 300;
-  const LEAST_HEIGHT_PX = 44;
+  const MIN_HEIGHT_PX = 44;
 
   // `forecast` may be null.
   function draw(box, person, forecast, nowS, offsetS) {
     const size = [box.clientWidth, box.clientHeight], minuteS = 60 * Math.ceil(nowS / 60);
     const content = [size, person.readings, person.limits, person.unit, forecast];
     Dom.refill(box, [content, minuteS, offsetS], () => {
-      if (size[1] < LEAST_HEIGHT_PX) return;
+      if (size[1] < MIN_HEIGHT_PX) return;
       const svg = Dom.draw(box, "svg", {
         viewBox: `0 0 ${size.join(" ")}`, role: "img", "aria-label": "The last three hours",
       });

@@ -2,7 +2,7 @@
 "use strict";
 
 var Meal = (function () {
-  const MOST_G = 500, ANSWER_S = 25, LEFT_OPEN_S = 90;
+  const MAX_CARBS_G = 500, ANSWER_S = 25, LEFT_OPEN_S = 90;
   const dialog = Dom.byId("meal"), who = Dom.byId("meal-name"), grams = Dom.byId("meal-grams");
   const fault = Dom.byId("meal-fault"), save = Dom.byId("meal-save");
   let touchedS = 0, report = null;
@@ -43,8 +43,8 @@ var Meal = (function () {
     event.preventDefault();
     const name = who.value, carbsG = Number(grams.value.replace(",", "."));
     if (!name) return Dom.say(fault, "Choose who ate.");
-    if (!(carbsG > 0 && carbsG <= MOST_G)) {
-      return Dom.say(fault, `Give the grams as a number up to ${MOST_G}.`);
+    if (!(carbsG > 0 && carbsG <= MAX_CARBS_G)) {
+      return Dom.say(fault, `Give the grams as a number up to ${MAX_CARBS_G}.`);
     }
     const meal = `${carbsG} g for ${name}`;
     close();

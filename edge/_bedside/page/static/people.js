@@ -3,7 +3,7 @@
 "use strict";
 
 var People = (function () {
-  const FRESH_S = 15 * 60, MOST_AHEAD_S = 5 * 60;
+  const FRESH_S = 15 * 60, MAX_AHEAD_S = 5 * 60;
   const DEGREES = {rising_fast: -90, rising: -45, steady: 0, falling: 45, falling_fast: 90};
   const LEVELS = {
     urgent_low: "Urgent low", low: "Low", low_soon: "Low soon", high: "High",
@@ -26,7 +26,7 @@ var People = (function () {
   function levelOf(person, nowS) {
     const newest = newestOf(person), limits = person.limits;
     if (!newest) return "none";
-    if (nowS - newest.time_s > FRESH_S || newest.time_s - nowS > MOST_AHEAD_S) return "stale";
+    if (nowS - newest.time_s > FRESH_S || newest.time_s - nowS > MAX_AHEAD_S) return "stale";
     if (newest.mgdl < limits.urgent_low_mgdl) return "urgent_low";
     if (isLow(person)) return "low";
     if (has(person, "low_soon")) return "low_soon";
@@ -102,7 +102,7 @@ var People = (function () {
     Dom.refill(card.figure, [text, trend, struck], () => drawFigure(card, text, trend, struck));
     Dom.say(card.change, fresh ? Words.change(person.readings, person.unit) : "");
     if (!newest) Dom.say(card.age, "waiting for a reading");
-    else if (newest.time_s - nowS > MOST_AHEAD_S) Dom.say(card.age, "age unknown: a clock is wrong");
+    else if (newest.time_s - nowS > MAX_AHEAD_S) Dom.say(card.age, "age unknown: a clock is wrong");
     else Dom.say(card.age, Words.age(nowS - newest.time_s));
   }
 

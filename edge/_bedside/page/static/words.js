@@ -3,7 +3,7 @@
 
 var Words = (function () {
   const MGDL_PER_MMOL = 18.016, LOW_MGDL = 39, HIGH_MGDL = 401;
-  const CHANGE_OVER_S = 5 * 60, SHORTEST_CHANGE_S = 4 * 60, LONGEST_CHANGE_S = 16 * 60;
+  const CHANGE_OVER_S = 5 * 60, MIN_CHANGE_S = 4 * 60, MAX_CHANGE_S = 16 * 60;
 
   function number(mgdl, unit) {
     if (unit === "mmol/L") return (mgdl / MGDL_PER_MMOL).toFixed(1);
@@ -23,7 +23,7 @@ var Words = (function () {
     const newest = readings[readings.length - 1];
     const gapS = one => newest.time_s - one.time_s;
     const before = readings
-      .filter(one => gapS(one) >= SHORTEST_CHANGE_S && gapS(one) <= LONGEST_CHANGE_S)
+      .filter(one => gapS(one) >= MIN_CHANGE_S && gapS(one) <= MAX_CHANGE_S)
       .sort((a, b) => Math.abs(gapS(a) - CHANGE_OVER_S) - Math.abs(gapS(b) - CHANGE_OVER_S))[0];
     if (!before || beyond(before.mgdl) || beyond(newest.mgdl)) return "";
     const size = number(Math.abs(newest.mgdl - before.mgdl), unit);
