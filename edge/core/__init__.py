@@ -15,10 +15,11 @@ from edge._terms.times import (
     parse_time,
 )
 from edge._terms.units import MGDL_PER_MMOL, Unit
+from firmware_bridge import SAME_READING_S
 
 from ._engine import Core
 from ._forecaster import Forecast
-from ._history import HISTORY_DAYS, SAME_READING_S, as_glucose
+from ._history import HISTORY_DAYS, as_glucose
 from ._messages import Message, message
 from ._model import Model, ModelSpec, Scaling
 from ._series import Floats, Past, Series

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge._terms.times import DAY_S
-from firmware_bridge import LAST_ERROR_CODE, LOW_MGDL, Reading, Treatment
-from firmware_bridge import SAME_READING_S as SAME_READING_S
+from firmware_bridge import LAST_ERROR_CODE, LOW_MGDL, SAME_READING_S, Reading, Treatment
 
 from ._series import Past, Series
 from .features import HABIT_DAYS

@@ -14,10 +14,10 @@ from operator import attrgetter
 from typing import Self
 
 from edge._terms.times import DAY_S, FRESH_S, HOUR_S
-from firmware_bridge import Reading
+from firmware_bridge import SAME_READING_S, Reading
 
 from ._clock import Clock, Stamp
-from ._history import SAME_READING_S, History, as_glucose, is_copy
+from ._history import History, as_glucose, is_copy
 
 ALLOWED_SKEW_S = 5 * 60 + 30
 MAX_GAP_S = 20 * 60

@@ -13,12 +13,11 @@ import numpy as np
 
 from edge._terms.kinds import HEALTH_KINDS, KINDS
 from edge._terms.times import DAY_S
-from firmware_bridge import LOW_MGDL, Reading
+from firmware_bridge import LOW_MGDL, SAME_READING_S, Reading
 
 from ._alerts.board import Condition, Delivery, Episode, Snooze
 from ._alerts.rules import AlertState
 from ._clock import Clock, Stamp
-from ._history import SAME_READING_S
 from ._intake import MAX_DEVICES, Device, LatestReading
 from ._series import Past, Series
 
