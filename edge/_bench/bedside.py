@@ -18,15 +18,14 @@ from firmware_bridge import GlucastError, Reading
 
 from .core import Figures
 from .processes import GLUCAST, python, resident_mb, stop
-from .stand_ins import StandIns
+from .stand_ins import LOOPBACK, StandIns, reply_json
 
 _PAGES = 20
 _READINGS_A_LOW = 24
 _GIVE_UP_S = 60
-_LOOPBACK = "127.0.0.1"
 
 
-class _Bells:
+class _RingTimes:
     """Notes when the player starts, which writes to a pipe, and when a push request arrives."""
 
     def __init__(self, pipe: Path) -> None:
@@ -48,8 +47,7 @@ class _Bells:
                 self.pushed_s.put_nowait(time.perf_counter())
             elif b"/cancel" in request:
                 self.cancelled.put_nowait(None)
-            body = json.dumps({"status": 1, "receipt": f"r{next(self._receipts)}"}).encode()
-            writer.write(b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))
+            reply_json(writer, {"status": 1, "receipt": f"r{next(self._receipts)}"})
         writer.close()
 
     def _on_player(self) -> None:
@@ -58,15 +56,15 @@ class _Bells:
 
 
 async def bedside_costs(model: Model, folder: Path, days: int) -> Figures:
-    stand_ins, bells = StandIns(Series()), _Bells(folder / "played")
+    stand_ins, rings = StandIns(Series()), _RingTimes(folder / "played")
     async with AsyncExitStack() as stack:
-        stack.callback(bells.close)
+        stack.callback(rings.close)
         ports = []
-        for serve in (stand_ins.broker, bells.pushover):
-            server = await asyncio.start_server(serve, _LOOPBACK, 0)
+        for serve in (stand_ins.broker, rings.pushover):
+            server = await asyncio.start_server(serve, LOOPBACK, 0)
             stack.callback(server.close)
             ports.append(server.sockets[0].getsockname()[1])
-        with socket.create_server((_LOOPBACK, 0)) as probe:
+        with socket.create_server((LOOPBACK, 0)) as probe:
             page_port = probe.getsockname()[1]
         config = _write_config(folder, page_port, *ports)
         process = await python(GLUCAST, "bedside", "--config", str(config), stdout=DEVNULL)
@@ -76,7 +74,7 @@ async def bedside_costs(model: Model, folder: Path, days: int) -> Figures:
             pages = [asyncio.create_task(_keep_page_open(page_port)) for _ in range(_PAGES)]
             for page in pages:
                 stack.callback(page.cancel)
-            figures = await _ring_for(days, model, stand_ins, bells, process.pid)
+            figures = await _ring_for(days, model, stand_ins, rings, process.pid)
         except TimeoutError:
             raise GlucastError("The bedside did not ring.") from None
         if any(page.done() for page in pages):
@@ -84,20 +82,22 @@ async def bedside_costs(model: Model, folder: Path, days: int) -> Figures:
         return figures
 
 
-async def _ring_for(days: int, model: Model, broker: StandIns, bells: _Bells, pid: int) -> Figures:
+async def _ring_for(
+    days: int, model: Model, broker: StandIns, rings: _RingTimes, pid: int
+) -> Figures:
     waits_s, memory_mb = [], []
     for message in _messages(days, model):
         sent_s = time.perf_counter()
         await broker.publish(f"glucast/home/{message['type']}", message)
         async with asyncio.timeout(_GIVE_UP_S):
             if message["type"] == "alert" and message["state"] == "raised":
-                moments_s = await bells.played_s.get(), await bells.pushed_s.get()
+                moments_s = await rings.played_s.get(), await rings.pushed_s.get()
                 waits_s.append([moment_s - sent_s for moment_s in moments_s])
             elif message["type"] == "alert" and message["state"] == "cleared":
-                await bells.cancelled.get()
+                await rings.cancelled.get()
                 memory_mb.append(resident_mb(pid))
-                while not bells.played_s.empty():  # the tone may have come round again
-                    bells.played_s.get_nowait()
+                while not rings.played_s.empty():  # the tone may have come round again
+                    rings.played_s.get_nowait()
     (speaker_ms, push_ms), (speaker_p99_ms, push_p99_ms) = 1000 * np.percentile(
         waits_s, (50, 99), 0
     )
@@ -122,9 +122,9 @@ def _messages(days: int, model: Model) -> Iterator[Message]:
 
 
 async def _keep_page_open(port: int) -> None:
-    reader, writer = await asyncio.open_connection(_LOOPBACK, port)
+    reader, writer = await asyncio.open_connection(LOOPBACK, port)
     try:
-        writer.write(f"GET /events HTTP/1.1\r\nHost: {_LOOPBACK}:{port}\r\n\r\n".encode())
+        writer.write(f"GET /events HTTP/1.1\r\nHost: {LOOPBACK}:{port}\r\n\r\n".encode())
         while await reader.read(2**16):
             pass
     finally:
@@ -134,11 +134,11 @@ async def _keep_page_open(port: int) -> None:
 def _write_config(folder: Path, page_port: int, broker_port: int, push_port: int) -> Path:
     player = json.dumps(["sh", "-c", 'echo > "$0"', str(folder / "played")])
     (config := folder / "bedside.toml").write_text(
-        f'state_dir = "."\nbroker = "mqtt://{_LOOPBACK}:{broker_port}"\n'
-        f'[bedside]\nlisten = "{_LOOPBACK}:{page_port}"\nplayer = {player}\n'
+        f'state_dir = "."\nbroker = "mqtt://{LOOPBACK}:{broker_port}"\n'
+        f'[bedside]\nlisten = "{LOOPBACK}:{page_port}"\nplayer = {player}\n'
         '[[bedside.ladder]]\nvia = "speaker"\n'
         '[[bedside.ladder]]\nvia = "pushover"\ntoken = "bench"\nuser = "bench"\n'
-        f'base_url = "http://{_LOOPBACK}:{push_port}"\n',
+        f'base_url = "http://{LOOPBACK}:{push_port}"\n',
         encoding="utf-8",
     )
     return config

@@ -21,7 +21,7 @@ from .options import add_model_argument, say
 _LINES = {
     "Interpreter alone": "{interpreter_us:.0f} us",
     "Whole step": "{step_us:.0f} us",
-    "GLIMMER in Keras": "{keras_us:.0f} us: the whole step is {keras_ratio:.1f} times faster",
+    "GLIMMER in Keras": "{keras_us:.0f} us, {keras_ratio:.1f} times the whole step",
     "Resident memory": "{daemon_mb:.1f} MB, {memory_ratio:.2f} times bare imports' {bare_mb:.1f}",
     "First forecast": "{first_forecast_s:.2f} s, {start_ratio:.2f} times their {bare_start_s:.2f}",
     "CPU a day": "{idle_cpu_s_a_day:.0f} s waiting, {readings_cpu_s_a_day:.1f} s on readings",
@@ -71,15 +71,15 @@ def run(arguments: Namespace) -> None:
         figures |= asyncio.run(bedside_costs(model, Path(name), 1 if arguments.quick else 30))
     say("timing the core")
     figures |= replay_times(model, days)
-    rivals = {}
+    others = {}
     try:
         for entry in entry_points(group="glucast.benchmarks"):
             desktop = entry.load()
             figures |= desktop.window_times(model, days)
-            rivals["keras_us"] = desktop.keras_call()
+            others["keras_us"] = desktop.keras_call()
     except ImportError:
         say("With the `train` extra, Keras would be measured too.")
-    figures |= step_times(model, rounds, rivals)
+    figures |= step_times(model, rounds, others)
     figures |= {key: figures[a] / figures[b] for key, (a, b) in _RATIOS.items() if a in figures}
     known = {key: round(value, 3) for key, value in figures.items() if math.isfinite(value)}
     if arguments.json:

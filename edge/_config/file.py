@@ -11,7 +11,7 @@ from edge._terms.profile import PROFILE_VARIABLES
 from firmware_bridge import GlucastError
 
 _FORMAT_VERSION = 1
-_LARGEST_BYTES = 64 * 1024
+_MAX_BYTES = 64 * 1024
 _KEYS: dict[str, type] = {
     "version": float,
     "name": str,
@@ -63,7 +63,7 @@ def read_config_file(path: Path, only: Collection[str] | None = None) -> dict[st
     and `only` names the keys and tables at the top that are read.
     """
     try:
-        table = tomllib.loads(_text(path))
+        table = tomllib.loads(read_text(path))
         if isinstance(version := table.get("version"), int) and version > _FORMAT_VERSION:
             raise GlucastError(f"version {version} needs a newer Glucast.")
         values = {"bedside": table.pop("bedside")} if "bedside" in table else {}
@@ -86,13 +86,12 @@ def section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
     return {key.removeprefix(prefix): v for key, v in values.items() if key.startswith(prefix)}
 
 
-def _text(path: Path) -> str:
+def read_text(path: Path) -> str:
+    """In whichever encoding and line endings an editor saved it."""
     with path.open("rb") as file:
-        content = file.read(_LARGEST_BYTES + 1)
-    if len(content) > _LARGEST_BYTES:
-        raise GlucastError(
-            f"it is over {_LARGEST_BYTES // 1024} KB, too large for a configuration."
-        )
+        content = file.read(_MAX_BYTES + 1)
+    if len(content) > _MAX_BYTES:
+        raise GlucastError(f"it is over {_MAX_BYTES // 1024} KB, too large for a configuration.")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return content.decode("utf-16" if wide else "utf-8-sig").replace("\r\n", "\n")

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .._daemon import systemd
+from .._bedside.config import SECRET_FILE
+from .._config import systemd
 from .._mqtt.topics import DEFAULT_NAME
 from .._storage.folder import default_state_dir, session_path
 from .draft import Draft
-from .files import File, text_in, uninterrupted
-from .machine import Machine, ids_of
+from .machine import File, Machine, ids_of, text_in, uninterrupted
 
 
 def state_folder(draft: Draft, machine: Machine | None) -> Path:
@@ -35,7 +35,7 @@ def renamed_session(draft: Draft, machine: Machine | None) -> list[File]:
 
 
 @contextmanager
-def borrowed(folder: Path, machine: Machine | None) -> Iterator[None]:
+def owned_by_service(folder: Path, machine: Machine | None) -> Iterator[None]:
     """What root writes here goes to the service's user, even if setup gets no further."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     folder.mkdir(mode=0o700, exist_ok=True)
@@ -53,5 +53,5 @@ def _hand_over(folder: Path, machine: Machine | None) -> None:
     ids = ids_of(systemd.USER) if machine and status.st_uid == 0 else None
     ids = ids or (status.st_uid, status.st_gid)
     os.chown(folder, *ids)
-    for path in (*folder.glob("*.session.*"), *folder.glob("bedside.secret")):
+    for path in (*folder.glob("*.session.*"), *folder.glob(SECRET_FILE)):
         os.chown(path, *ids, follow_symlinks=False)

@@ -1,12 +1,13 @@
 """What the core needs to know of a model: how to feed it and how to read its outputs."""
 
-from collections.abc import Callable, Mapping
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ._series import HORIZON_STEPS, Floats, to_sensor_range
+from ._series import Floats, clip, to_sensor_range
 from .features import FeatureSet
 
 RISK_WITHIN_STEPS = (2, 6, 12)
@@ -15,10 +16,9 @@ RISK_WITHIN_STEPS = (2, 6, 12)
 RISK_LIMITS_MGDL = ((60, 70, 80, 90, 100), (150, 200, 250, 300, 350))
 """The low and the high limits for which a network's `risk` output holds a logit."""
 
-INPUT_LIMIT = 4.0
-# As arrays, since numpy converts a plain number afresh in every call.
-_LEAST_INPUT, _MOST_INPUT, _ZERO = (np.array(x, np.float32) for x in (-INPUT_LIMIT, INPUT_LIMIT, 0))
-_RISK_COLUMNS = np.array(RISK_WITHIN_STEPS) - 1
+MAX_INPUT = 4.0
+"""Scaled inputs are clipped to this, either side of zero."""
+
 
 Outputs = Mapping[str, Floats]
 
@@ -31,7 +31,7 @@ class Scaling:
     gain: Floats
 
     def apply(self, inputs: Floats) -> Floats:
-        return np.minimum(np.maximum((inputs - self.offset) * self.gain, _LEAST_INPUT), _MOST_INPUT)
+        return clip((inputs - self.offset) * self.gain, -MAX_INPUT, MAX_INPUT)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class ModelSpec:
     def band_reach_mgdl(self, curve_mgdl: Floats, outputs: Outputs) -> Floats:
         """How far the band reaches below the curve at each step, and then how far above."""
         if "band" in outputs:
-            return np.maximum(outputs["band"], _ZERO) * self._band_scale_mgdl
+            return np.maximum(outputs["band"], 0) * self._band_scale_mgdl
         return np.abs(self.band_ratios - 1).ravel() * np.tile(curve_mgdl, 2)
 
     @cached_property
@@ -77,18 +77,21 @@ class Model:
 
 def margins(curve_mgdl: Floats, low_mgdl: float, high_mgdl: float) -> Floats:
     """How clear of each limit the curve stays in each period, as a log ratio: (..., 2, 3)."""
-    ratios = np.empty((*curve_mgdl.shape[:-1], 2, HORIZON_STEPS))
-    ratios[..., 0, :] = curve_mgdl / low_mgdl
-    ratios[..., 1, :] = high_mgdl / curve_mgdl
-    return np.log(np.minimum.accumulate(ratios, axis=-1)[..., _RISK_COLUMNS])
+    ratios = np.stack((curve_mgdl / low_mgdl, high_mgdl / curve_mgdl), axis=-2, dtype=np.float64)
+    closest_so_far = np.minimum.accumulate(ratios, axis=-1)
+    return np.log(closest_so_far[..., [steps - 1 for steps in RISK_WITHIN_STEPS]])
 
 
-def risk_selector(low_mgdl: float, high_mgdl: float) -> Floats:
-    """The matrix that takes a `risk` output to the six logits for these limits."""
-    periods = np.eye(len(RISK_WITHIN_STEPS))
-    shares = np.zeros((2, 2, len(RISK_LIMITS_MGDL[0])))
-    for side, (limit, known) in enumerate(
-        zip((low_mgdl, high_mgdl), RISK_LIMITS_MGDL, strict=True)
-    ):
-        shares[side, side] = [np.interp(limit, known, row) for row in np.eye(len(known))]
-    return np.kron(shares.reshape(2, -1), periods).T.astype(np.float32)
+def risk_logits_at(risk: Floats, low_mgdl: float, high_mgdl: float) -> list[list[float]]:
+    """From a `risk` output, each period's logit for a low and for a high at a person's limits."""
+    low_limits, high_limits = RISK_LIMITS_MGDL
+    lows, highs = risk.reshape(2, len(low_limits), len(RISK_WITHIN_STEPS)).tolist()
+    return [_interpolate(lows, low_limits, low_mgdl), _interpolate(highs, high_limits, high_mgdl)]
+
+
+def _interpolate(rows: list[list[float]], limits: Sequence[float], limit: float) -> list[float]:
+    """Between the rows of the two nearest limits; beyond the ends, the end's row."""
+    limit = min(max(limit, limits[0]), limits[-1])
+    above = max(bisect_left(limits, limit), 1)
+    share = (limit - limits[above - 1]) / (limits[above] - limits[above - 1])
+    return [(1 - share) * a + share * b for a, b in zip(rows[above - 1], rows[above], strict=True)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from enum import StrEnum
 
-from edge._terms.units import Unit
+from edge._terms.units import DEFAULT_LIMITS, Unit
 from firmware_bridge import GlucastError
 
 from .features import PROFILE_VARIABLES
@@ -28,9 +28,9 @@ class Settings:
     """One set of limits serves measured and expected alerts alike."""
 
     unit: Unit = Unit.MGDL
-    urgent_low_mgdl: float = 54
-    low_mgdl: float = 70
-    high_mgdl: float = 250
+    urgent_low_mgdl: float = DEFAULT_LIMITS["urgent_low_mgdl"]
+    low_mgdl: float = DEFAULT_LIMITS["low_mgdl"]
+    high_mgdl: float = DEFAULT_LIMITS["high_mgdl"]
     no_data_min: float = 20
     low_soon: Sensitivity | None = Sensitivity.STANDARD
     high_soon: Sensitivity | None = Sensitivity.STANDARD
@@ -39,13 +39,13 @@ class Settings:
     profile: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, (least, most) in _PLAUSIBLE_MGDL.items():
+        for name, (min_mgdl, max_mgdl) in _PLAUSIBLE_MGDL.items():
             mgdl = getattr(self, f"{name}_mgdl")
-            if not least <= mgdl <= most:
+            if not min_mgdl <= mgdl <= max_mgdl:
                 raise GlucastError(
                     f"A {name} limit of {self.unit.amount(mgdl)} is implausible: it must be from "
-                    f"{self.unit.number(round(least, -1))} to {self.unit.amount(round(most, -1))}."
-                    " Is the unit right?"
+                    f"{self.unit.number(round(min_mgdl, -1))} to "
+                    f"{self.unit.amount(round(max_mgdl, -1))}. Is the unit right?"
                 )
         if self.urgent_low_mgdl >= self.low_mgdl:
             raise GlucastError("The urgent_low limit must be under the low limit.")

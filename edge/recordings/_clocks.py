@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge._terms.times import to_datetime
-from edge.core import DAY_S, HOUR_S, STEP_S, Floats
-from edge.core._history import SAME_READING_S
+from edge.core import DAY_S, HOUR_S, SAME_READING_S, STEP_S, Floats
 
 from ._date_order import days_from_1970
 from ._findings import Column, Findings, Mask, Stream

@@ -14,8 +14,7 @@ from itertools import chain, compress, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.core import MGDL_PER_MMOL, Floats, Series
-from edge.core._history import SAME_READING_S
+from edge.core import MGDL_PER_MMOL, SAME_READING_S, Floats, Series
 
 from . import _cells as words
 from ._cells import quoted, says

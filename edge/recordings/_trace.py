@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from edge.core import DAY_S, Floats, Past, Series, Unit
-from edge.core._history import SAME_READING_S, as_glucose
+from edge.core import DAY_S, SAME_READING_S, Floats, Past, Series, Unit, as_glucose
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
 from ._cells import ABOVE_RANGE, BELOW_RANGE

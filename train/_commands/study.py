@@ -9,9 +9,9 @@ from edge._cli.options import say
 from edge._cli.out_folder import removed_if_left_empty
 
 from .. import _studies
-from .._studies.parts.jobs import Jobs
+from .._jobs import Jobs
 from .._studies.parts.lab import Form, Lab
-from .job_options import add_job_arguments
+from .options import add_job_arguments
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from convert._tensorflow import keras
 from edge.core import HORIZON_STEPS
-from edge.core._model import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS
 from edge.core.features import FeatureSet
+from edge.core.offline import RISK_LIMITS_MGDL, RISK_WITHIN_STEPS
 
 from ..windows import _views as views
 from .parts.layers import gradually_connected
@@ -75,5 +75,5 @@ RECIPE = Recipe(
     input_noise={"traits": 0.5, "rhythm": 0.15, "last_day": 0.15},
     epochs=10,
     weight_decay=0.25,
-    most_windows=2_500_000,
+    max_windows=2_500_000,
 )
