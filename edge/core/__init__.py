@@ -1,7 +1,7 @@
 """The pure core that the daemon, replay and evaluation all run. No clock, network or disk.
 
 To follow a reading to an alert, start at `Core.receive` in `_engine.py`. It goes through
-`_intake.py`, `_alerts/measured.py`, `_forecaster.py`, `_alerts/expected.py` and
+`_intake.py`, `_devices.py`, `_alerts/measured.py`, `_forecaster.py`, `_alerts/expected.py` and
 `_alerts/board.py`, in that order. Other code imports only from here, `features` and `offline`.
 """
 

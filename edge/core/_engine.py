@@ -13,9 +13,10 @@ from ._adaptation import Learner
 from ._alerts.health import set_sensor_problems
 from ._alerts.rules import Alerts
 from ._clock import Clock
+from ._devices import ALLOWED_SKEW_S, Devices, LatestReading
 from ._forecaster import Forecast, Forecaster
 from ._history import History
-from ._intake import ALLOWED_SKEW_S, Arrival, Devices, Intake, LatestReading
+from ._intake import Arrival, Intake
 from ._messages import Message, forecast_message, message, night_fields, reading_message
 from ._model import Model
 from ._night import NightOutlook

@@ -18,7 +18,7 @@ from firmware_bridge import LOW_MGDL, SAME_READING_S, Reading
 from ._alerts.board import Condition, Delivery, Episode, Snooze
 from ._alerts.rules import AlertState
 from ._clock import Clock, Stamp
-from ._intake import MAX_DEVICES, Device, LatestReading
+from ._devices import MAX_DEVICES, Device, LatestReading
 from ._series import Past, Series
 
 ALERTS_VERSION = 2

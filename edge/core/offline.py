@@ -11,8 +11,8 @@ from ._alerts.board import AlertBoard
 from ._alerts.expected import ExpectedAlerts, HighPolicy, LowPolicy, WarningPolicy
 from ._alerts.measured import MeasuredAlerts
 from ._clock import Clock
+from ._devices import LatestReading
 from ._forecaster import Forecast, Forecaster
-from ._intake import LatestReading
 from ._model import MAX_INPUT, RISK_LIMITS_MGDL, RISK_WITHIN_STEPS, Model, margins
 from ._night import NIGHT_FEATURES, NightOutlook
 from ._series import Past, Series, readings_at, to_sensor_range, whole_mgdl

@@ -8,8 +8,8 @@ from edge._terms.kinds import CLEAR_RISK, WARNING_REPEAT_MIN
 from edge._terms.times import STEP_MIN
 from firmware_bridge import Reading
 
+from .._devices import LatestReading
 from .._forecaster import Forecast
-from .._intake import LatestReading
 from .._messages import Message, glucose_now
 from .._settings import Sensitivity, Settings
 from .board import AlertBoard

@@ -7,7 +7,7 @@ from edge._terms.kinds import MEASURED_LOWS
 from edge._terms.times import duration
 
 from .._clock import Clock
-from .._intake import Devices, LatestReading
+from .._devices import Devices, LatestReading
 from .._messages import Message
 from .._settings import Settings
 from .board import AlertBoard, Condition, Delivery, Episode

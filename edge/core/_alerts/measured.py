@@ -7,7 +7,7 @@ from edge._terms.times import FRESH_S
 from firmware_bridge import Reading
 
 from .._clock import Clock, Stamp
-from .._intake import MAX_GAP_S, NEXT_READING_S, LatestReading
+from .._devices import MAX_GAP_S, NEXT_READING_S, LatestReading
 from .._messages import Message, glucose_now
 from .._settings import Settings
 from .board import AlertBoard

@@ -7,7 +7,8 @@ from edge._terms.kinds import HEALTH_KINDS, KINDS, MEASURED_LOWS
 from edge._terms.times import DAY_S, FRESH_S, STEP_S, duration
 
 from .._clock import Clock, Stamp
-from .._intake import Arrival, Device, Devices, LatestReading
+from .._devices import Device, Devices, LatestReading
+from .._intake import Arrival
 from .._messages import Message
 from .._settings import Settings
 from .board import AlertBoard, Episode, Snooze

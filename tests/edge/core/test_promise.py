@@ -4,7 +4,7 @@ import pytest
 from hypothesis import Phase
 
 from edge._terms import kinds
-from edge.core import _intake
+from edge.core import _devices
 from edge.core._alerts import board
 from edge.core._clock import Clock
 
@@ -37,14 +37,14 @@ def the_newest_timestamp_is_the_present(patch):
     def newest(self):
         return max(self.each_latest(), key=lambda latest: latest.reading.time_s, default=None)
 
-    patch(_intake.Devices, "lowest", newest)
+    patch(_devices.Devices, "lowest", newest)
 
 
 def a_late_reading_is_only_history(patch):
     def is_outdated(self, reading, _newest_s=math.inf):
-        return self._clock.wall_s - reading.time_s > _intake.FRESH_S
+        return self._clock.wall_s - reading.time_s > _devices.FRESH_S
 
-    patch(_intake.Devices, "_is_outdated", is_outdated)
+    patch(_devices.Devices, "_is_outdated", is_outdated)
 
 
 def a_snooze_needs_no_episode(patch):
