@@ -114,9 +114,9 @@ class Escalations:
     def advance(
         self, alert: Alert, now_s: float, minute: int, failing: Collection[str]
     ) -> Progress:
-        escalation = self._by_alert[alert.id] = self._by_alert.get(alert.id) or self._begin(
-            alert, now_s
-        )
+        if alert.id not in self._by_alert:
+            self._by_alert[alert.id] = self._begin(alert, now_s)
+        escalation = self._by_alert[alert.id]
         if escalation.eased_s is not None:  # the minutes in which it eased do not count
             escalation.began_s += now_s - escalation.eased_s
         escalation.eased_s, escalation.ended_s = None, math.inf

@@ -13,14 +13,12 @@ from .state_saver import StateSaver
 _DEFAULT_SNOOZE_MIN = 30
 _MAX_BOLUS_U = 100
 _MAX_LOG_AGE_MIN = 24 * 60
-
-Result = Mapping[str, Any]
-
 MAX_COMMAND_BYTES = 1024
 _MAX_ECHO_LENGTH = 64
 
 Request = Mapping[str, Any]
-Handler = Callable[[Request], Mapping[str, Any]]
+Result = Mapping[str, Any]
+Handler = Callable[[Request], Result]
 
 
 class Target(Protocol):

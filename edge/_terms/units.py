@@ -13,7 +13,7 @@ TARGET_HIGH_MGDL = 180
 VERY_HIGH_MGDL = 250
 
 DEFAULT_LIMITS = {"urgent_low_mgdl": 54, "low_mgdl": 70, "high_mgdl": 250}
-"""Of alerts, keyed as in a `state` message."""
+"""The defaults of `edge.core.Settings`, for a subscriber that has had no `state` yet."""
 
 
 class Unit(StrEnum):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from enum import StrEnum
 
-from edge._terms.units import DEFAULT_LIMITS, Unit
+from edge._terms.units import Unit
 from firmware_bridge import GlucastError
 
 from .features import PROFILE_VARIABLES
@@ -28,9 +28,9 @@ class Settings:
     """One set of limits serves measured and expected alerts alike."""
 
     unit: Unit = Unit.MGDL
-    urgent_low_mgdl: float = DEFAULT_LIMITS["urgent_low_mgdl"]
-    low_mgdl: float = DEFAULT_LIMITS["low_mgdl"]
-    high_mgdl: float = DEFAULT_LIMITS["high_mgdl"]
+    urgent_low_mgdl: float = 54
+    low_mgdl: float = 70
+    high_mgdl: float = 250
     no_data_min: float = 20
     low_soon: Sensitivity | None = Sensitivity.STANDARD
     high_soon: Sensitivity | None = Sensitivity.STANDARD

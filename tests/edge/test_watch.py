@@ -5,6 +5,7 @@ import pytest
 
 from edge._watch.dashboard import Dashboard
 from edge._watch.screens import View
+from edge.core import Settings
 from tests.support.forecasts import LEVEL, REBOUND, forecast, reading
 
 GREEN_OR_BLUE = r"\x1b\[(\d+;)?3[26]m"
@@ -67,3 +68,8 @@ def test_nothing_reassures_while_an_alert_of_a_low_stands(
     )
     assert not re.search(f"In an hour|risk of|Chance of|cleared|{GREEN_OR_BLUE}", shown)
     assert ("Could fall to 62" in shown) == (curve is REBOUND)
+
+
+def test_until_a_state_comes_the_limits_are_the_daemons_defaults():
+    for name in ("urgent_low", "low", "high"):
+        assert Dashboard().limit_mgdl(name) == getattr(Settings(), f"{name}_mgdl")
