@@ -53,7 +53,7 @@ class Event(StrEnum):
 
 _ACTIVE, _EASING, _UNCONFIRMED, _OVER = Condition
 
-# docs/users/alerts.md has the same table, and a test compares them.
+# docs/reference/alert-rules.md has the same table, and a test compares them.
 # fmt: off
 TRANSITIONS = {
     # From:                         HOLDS    EASES    DATA_LOST     ENDS
