@@ -15,8 +15,8 @@ SETTINGS = {"unwatched_minutes": 60, "night_push_at": "21:30"}
 @pytest.fixture
 async def evening(home, monkeypatch):
     """It is 21:25, and there is a forecast."""
-    plain, night = _engine.forecast_message, {"night_low_risk": 0.25, "usual_night_low_risk": 0.1}
-    monkeypatch.setattr(_engine, "forecast_message", lambda *given: plain(*given) | night)
+    night = {"night_low_risk": 0.25, "usual_night_low_risk": 0.1}
+    monkeypatch.setattr(_engine, "night_fields", lambda _risk: night)
     monkeypatch.setenv("TZ", "UTC")
     home.offset_s += 60 * (20 * 60 + 50)
     await home.start()

@@ -102,7 +102,9 @@ def test_watch_finds_the_daemon_draws_its_history_and_snoozes_with_a_key(config,
     ):
         listener.wait_for("alert")
         with started("watch", "--broker", broker.url, **terminal) as watch:
-            wait_until(lambda: all(map(shows, ("Glucast anna", "Low: 62 mg/dL", "●", "░"))))
+            texts = "Glucast anna", "Low: 62 mg/dL", "●", "The low is not over"
+            wait_until(lambda: all(map(shows, texts)))
+            assert not shows("░")  # no forecast is drawn during a low
             os.write(ours, b"s")
             wait_until(lambda: shows("low is snoozed until"))
             os.write(ours, b"q")

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from edge._storage.store import Database
+from edge.bundle import load_bundle
 from edge.core import format_time
 from firmware_bridge import Reading, SourceStatus
 from firmware_bridge.nightscout._cursor import read_cursor
@@ -19,6 +20,7 @@ RELEASED = Path(__file__).with_name("state_format_1.sqlite3")
 """The daemon of commit c436930 wrote it from an invented day, which ends in an urgent low that the
 broker never got. Every later Glucast must open it; never change it."""
 RELEASED_AT_S = 1772497200
+RELEASED_BUNDLE = Path(__file__).parents[2] / "released" / "bundle_format_1.glucast"
 
 
 def stored(home):
@@ -41,6 +43,7 @@ async def test_a_database_that_the_released_daemon_wrote_opens_whole(home):
     home.config.database.parent.mkdir()
     shutil.copy(RELEASED, home.config.database)
     before = stored(home)
+    home.model = load_bundle(RELEASED_BUNDLE).model  # an adaptation belongs to its model
     home.steady_s = RELEASED_AT_S + 180 - START_S
     await home.start()
     await source_connects(home)
