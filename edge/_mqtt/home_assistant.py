@@ -9,6 +9,7 @@ from typing import Any
 from edge._terms import night
 from edge._terms.kinds import CLEAR_BY_MGDL, CLEAR_RISK, KINDS, MEASURED_LOWS
 from edge.core import MGDL_PER_MMOL, STEP_MIN, Settings, Unit
+from firmware_bridge import HIGH_MGDL
 
 from .connection import Packet
 from .topics import OFFLINE, OFFLINE_AFTER_S, ONLINE, Topics
@@ -89,18 +90,21 @@ class HomeAssistant:
                 f"forecast_{minutes}": sensor(
                     f"Forecast {minutes} min",
                     "forecast",
-                    in_unit.format(self._forecast_mgdl(minutes // STEP_MIN)),
+                    in_unit.format(self._unless_low(self._forecast_mgdl(minutes // STEP_MIN))),
                     **glucose,
                 )
                 for minutes in (30, 60)
             },
             "forecast_lowest": sensor(
-                "Lowest ahead", "forecast", in_unit.format(f"({_CURVE} | min)"), **glucose
+                "Lowest ahead",
+                "forecast",
+                in_unit.format(self._unless_low(f"({_CURVE} | min)")),
+                **glucose,
             ),
             "low_risk": sensor(
                 "Low risk",
                 "forecast",
-                "(100 * value_json.low_risk) | round(0) | int",
+                f"100 if {self._reads_low()} else (100 * value_json.low_risk) | round(0) | int",
                 unit_of_measurement="%",
             ),
             "night_low_risk": sensor(
@@ -114,6 +118,13 @@ class HomeAssistant:
                 "Night ahead", "forecast", tonight.format(_night_ahead(self.topics.name)), calm
             ),
         }
+
+    def _reads_low(self) -> str:
+        return f"value_json.get('newest_mgdl', {HIGH_MGDL}) < {self.settings.low_mgdl}"
+
+    def _unless_low(self, mgdl: str) -> str:
+        """During a low no forecast shows more than the reading, or it would pass for the end."""
+        return f"([{mgdl}, value_json.newest_mgdl] | min if {self._reads_low()} else {mgdl})"
 
     def _forecast_mgdl(self, steps: int) -> str:
         """If a low is in sight, the lowest until then: the rebound after it would reassure.

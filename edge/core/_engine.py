@@ -235,8 +235,8 @@ class Core:
         if forecast:
             messages.append(forecast_message(forecast, forecaster.model.name))
             with suppress(Exception):  # it must neither cost a warning nor raise an alert
-                glucose = self._history.past().glucose_mgdl
-                messages[-1] |= night_fields(self._night.risk(glucose, forecast.time_s))
+                night = self._night.risk(forecast.glucose_mgdl, forecast.time_s)
+                messages[-1] |= night_fields(night, forecast)
         if forecast or problem:
             messages += self._alerts.set_degraded("model", problem)
         return forecast

@@ -19,7 +19,9 @@ from .features import FeatureBuilder, has_history
 
 _NEAR_LOW_MGDL = 20
 _NEAR_LOW_DAYS, _MIN_NEAR_LOW_DAYS = 7, 2
+_MAX_COVERED_BY_A_READING_S = 15 * 60
 _ADAPTS_FULLY_ABOVE_LIMIT_MGDL = 30
+_MAX_LIMIT_FOR_HEAD_ALONE_MGDL = 73  # 4.0 mmol/L is as good as the 70 that it was trained on
 
 
 class Forecast(NamedTuple):
@@ -32,6 +34,10 @@ class Forecast(NamedTuple):
     upper_mgdl: list[float]
     low_risks: list[float]
     high_risks: list[float]
+    risks_are_from_curve: bool
+    """The model has no `risk` output."""
+    glucose_mgdl: Series
+    """The readings that it was made from; valid until the core's next call."""
     interval_s: float
     """The usual time between the latest readings."""
     near_low_share: float
@@ -82,6 +88,8 @@ class Forecaster:
             upper_mgdl,
             low_risks=_risks(low_logits),
             high_risks=_risks(high_logits),
+            risks_are_from_curve="risk" not in outputs,
+            glucose_mgdl=glucose,
             interval_s=_interval_s(glucose),
             near_low_share=_near_low_share(glucose, self._low_mgdl),
         )
@@ -89,16 +97,21 @@ class Forecaster:
     def _cautious_mgdl(
         self, newest_mgdl: float, outputs: Outputs, curve: Floats, lower: Floats
     ) -> Floats:
-        """From the model's own head, or else by leaning on the band."""
+        """From the model's head. It leans on the band without one, or for a raised low limit."""
         if "caution" not in outputs:
-            return np.array(lean_on_band(curve.tolist(), lower.tolist(), self._low_mgdl))
+            return self._leaning_on_band(curve, lower)
         spec = self.model.spec
         cautious = spec.curve_mgdl(newest_mgdl, {"change": outputs["change"] + outputs["caution"]})
         # Adaptation learns that this person treats their lows, so it may not lift the curve there.
-        # The head was trained on the standard limit, whatever this person's is.
         correction = curve - spec.curve_mgdl(newest_mgdl, outputs)
         clearance = (cautious - TARGET_LOW_MGDL) / _ADAPTS_FULLY_ABOVE_LIMIT_MGDL
-        return to_sensor_range(cautious + correction * clip(clearance, 0, 1))
+        cautious = to_sensor_range(cautious + correction * clip(clearance, 0, 1))
+        if self._low_mgdl <= _MAX_LIMIT_FOR_HEAD_ALONE_MGDL:
+            return cautious
+        return np.minimum(cautious, self._leaning_on_band(cautious, lower))
+
+    def _leaning_on_band(self, curve: Floats, lower: Floats) -> Floats:
+        return np.array(lean_on_band(curve.tolist(), lower.tolist(), self._low_mgdl))
 
     def _risk_logits(self, outputs: Outputs, curve: Floats) -> list[list[float]]:
         """For a low and for a high."""
@@ -123,10 +136,10 @@ def _interval_s(glucose: Series) -> float:
 
 
 def _near_low_share(glucose: Series, low_mgdl: float) -> float:
-    """0 at first: one evening near the limit is no habit."""
-    newest_s = glucose.times_s.item(-1)
-    first = glucose.times_s.searchsorted(newest_s - _NEAR_LOW_DAYS * DAY_S)
-    if newest_s - glucose.times_s[first] < _MIN_NEAR_LOW_DAYS * DAY_S:
+    """Of the time that readings cover. 0 at first: one evening near the limit is no habit."""
+    first = glucose.times_s.searchsorted(glucose.times_s.item(-1) - _NEAR_LOW_DAYS * DAY_S)
+    times_s, mgdl = glucose.times_s[first:], glucose.values[first + 1 :]
+    covered_s = np.minimum(times_s[1:] - times_s[:-1], _MAX_COVERED_BY_A_READING_S)
+    if (total_s := covered_s.sum()) < _MIN_NEAR_LOW_DAYS * DAY_S:
         return 0.0
-    week = glucose.values[first:]
-    return np.count_nonzero((week >= low_mgdl) & (week < low_mgdl + _NEAR_LOW_MGDL)) / len(week)
+    return float(covered_s @ ((mgdl >= low_mgdl) & (mgdl < low_mgdl + _NEAR_LOW_MGDL)) / total_s)

@@ -49,6 +49,7 @@ def forecast_message(forecast: Forecast, model_name: str) -> Message:
     return message(
         "forecast",
         forecast.time_s,
+        newest_mgdl=forecast.glucose_mgdl.values.item(-1),
         mgdl=forecast.mgdl,
         cautious_mgdl=forecast.cautious_mgdl,
         lower_mgdl=forecast.lower_mgdl,
@@ -59,11 +60,12 @@ def forecast_message(forecast: Forecast, model_name: str) -> Message:
     )
 
 
-def night_fields(risk: NightRisk | None) -> Message:
+def night_fields(risk: NightRisk | None, forecast: Forecast) -> Message:
     """What a forecast message gains in the evening."""
     if risk is None:
         return {}
-    risks = {"night_low_risk": risk.tonight, "usual_night_low_risk": risk.usual}
+    tonight = max(risk.tonight, forecast.low_risks[-1])  # the night begins with the next hour
+    risks = {"night_low_risk": tonight, "usual_night_low_risk": risk.usual}
     return {name: round(value, 3) for name, value in risks.items() if value is not None}
 
 

@@ -63,7 +63,7 @@ class WarningTrial:
         self._clock = Clock(0)
         self._board = AlertBoard(self._clock)
         self._measured = MeasuredAlerts(settings, self._board, self._clock)
-        self._expected = ExpectedAlerts(settings, self._board, policies)
+        self._expected = ExpectedAlerts(settings, self._board, self._clock, policies)
         self.warned_s: list[float] = []
 
     def judge(self, reading: Reading, forecast: Forecast | None) -> None:

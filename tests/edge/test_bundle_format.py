@@ -242,11 +242,13 @@ class Phone:
             logits = intercepts + slopes * np.log(ratios).T
         low_risk, high_risk = 1 / (1 + np.exp(-np.max(logits, axis=1)))
         lower = (curve - below).clip(39, 401)
+        share = ((low_mgdl + 15 - lower) / 20).clip(0, 1)
         if "caution" in outputs:
             change = outputs["change"][0] + outputs["caution"][0]
             cautious = (wearer.glucose(time_s, 0) + change * scale_mgdl).clip(39, 401)
+            cautious += np.minimum(lower - cautious, 0) * share * (low_mgdl > 73)
         else:
-            cautious = curve + (lower - curve) * ((low_mgdl + 15 - lower) / 20).clip(0, 1)
+            cautious = curve + (lower - curve) * share
         return {
             "mgdl": curve,
             "cautious_mgdl": cautious,

@@ -26,7 +26,7 @@ from .sensors import SENSORS
 
 _GRIDS: dict[Side, list[WarningPolicy]] = {
     "low": [
-        LowPolicy(threshold / 100) for threshold in (8, 10, 12, 16, 20, 25, 27, 29, 33, 36, 40)
+        LowPolicy(threshold / 100) for threshold in (10, 13, 16, 20, 25, 29, 31, 33, 36, 39, 43)
     ],
     "high": [
         HighPolicy(hour / 100, imminent / 100)

@@ -14,7 +14,7 @@ from .parts.layers import dense_stack
 from .parts.losses import Loss, error_with_hazard_toll
 
 # Errors are scaled by step, so the same toll would bend the far end of the curve the most.
-_HAZARD_TOLLS = np.interp(np.arange(1, HORIZON_STEPS + 1), (6, 12), (45, 30)).astype(np.float32)
+_HAZARD_TOLLS = np.interp(np.arange(1, HORIZON_STEPS + 1), (6, 12), (35, 26)).astype(np.float32)
 _SOFTNESS_MGDL = 2.0
 _HEAD_SHARE_OF_LOSS = 0.2
 

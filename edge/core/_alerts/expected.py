@@ -4,20 +4,24 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from edge._terms.kinds import CLEAR_RISK, WARNING_REPEAT_MIN
 from edge._terms.times import STEP_MIN
 from firmware_bridge import Reading
 
+from .._clock import Clock
 from .._devices import LatestReading
 from .._forecaster import Forecast
 from .._messages import Message, glucose_now
+from .._series import Floats
 from .._settings import Sensitivity, Settings
 from .board import AlertBoard
 
 _REBOUND_MGDL = 15
 """A rise of this much ends a descent, so that the next one gets a warning of its own."""
 _SMOOTHING_S = 65
-_MIN_HOUR_WEIGHT = 0.4  # so that a low which is all but certain warns, however far off
+_MIN_HOUR_WEIGHT = 0.45  # so that a low which is very likely warns, however far off
 # The threshold rises by up to this factor as the time spent near the limit goes between these.
 _NEAR_LOW_SHARES, _MAX_NEAR_LOW_FACTOR = (0.1, 0.2), 1.3
 
@@ -29,31 +33,39 @@ class _Cadence(NamedTuple):
 
 
 # Noise each minute makes the far risks flicker over any threshold, so the near one counts most.
-_EVERY_MINUTE = _Cadence((0.75, 0.15, 0.1), 0.9)
-_EVERY_5_MINUTES = _Cadence((0.5, 0.25, 0.25), 1.0)
+_EVERY_MINUTE = _Cadence((0.75, 0.15, 0.1), 0.79)
+_EVERY_5_MINUTES = _Cadence((1 / 3, 1 / 3, 1 / 3), 1.0)
 # The next reading may come too late, so a lower risk is enough.
-_EVERY_15_MINUTES = _Cadence((0.5, 0.25, 0.25), 0.68)
+_EVERY_15_MINUTES = _Cadence((1 / 3, 1 / 3, 1 / 3), 0.74)
 _MAX_EVERY_MINUTE_S, _MIN_EVERY_15_MINUTES_S = 150, 480
 
 
 @dataclass(frozen=True)
 class LowPolicy:
-    """Warn when a weighted mean of the three risks reaches the threshold.
+    """Warn when the mean of the three risks reaches the threshold.
 
-    So a low that is far off must be likely, and one that is near need only be possible.
+    So a low that is far off must be likely, and one that is near need only be possible. Risks
+    that are only read off a model's curve never climb that high, so they keep a limit each.
     """
 
     threshold: float
+    curve_hour_risk: float = math.inf
+    curve_imminent_risk: float = math.inf
 
     def warns(self, forecast: Forecast) -> bool:
+        imminent, _, hour = forecast.low_risks
+        if forecast.risks_are_from_curve:
+            return hour >= self.curve_hour_risk or imminent >= self.curve_imminent_risk
         cadence = _EVERY_5_MINUTES
         if forecast.interval_s <= _MAX_EVERY_MINUTE_S:
             cadence = _EVERY_MINUTE
         elif forecast.interval_s >= _MIN_EVERY_15_MINUTES_S:
             cadence = _EVERY_15_MINUTES
         risk = sum(w * r for w, r in zip(cadence.weights, forecast.low_risks, strict=True))
-        risk = max(risk, _MIN_HOUR_WEIGHT * forecast.low_risks[-1])
         threshold = self.threshold * cadence.threshold_factor
+        # Living near the limit is no reason to wait when the low is minutes away, or all but sure.
+        if max(imminent, _MIN_HOUR_WEIGHT * hour) >= threshold:
+            return True
         return risk >= threshold * _near_low_factor(forecast.near_low_share)
 
 
@@ -72,9 +84,9 @@ class HighPolicy:
 WarningPolicy = LowPolicy | HighPolicy
 
 LOW_POLICIES = {
-    Sensitivity.QUIET: LowPolicy(0.36),
-    Sensitivity.STANDARD: LowPolicy(0.27),
-    Sensitivity.EARLY: LowPolicy(0.10),
+    Sensitivity.QUIET: LowPolicy(0.39, 0.6, 0.3),
+    Sensitivity.STANDARD: LowPolicy(0.31, 0.5, 0.13),
+    Sensitivity.EARLY: LowPolicy(0.13, 0.24, 0.06),
 }
 HIGH_POLICIES = {
     Sensitivity.QUIET: HighPolicy(0.8, 0.7),
@@ -90,29 +102,44 @@ class ExpectedAlerts:
         self,
         settings: Settings,
         board: AlertBoard,
+        clock: Clock,
         policies: tuple[WarningPolicy | None, WarningPolicy | None] | None = None,
     ) -> None:
         self._settings = settings
         self._board = board
+        self._clock = clock
         self._low_policy, self._high_policy = policies or (
             LOW_POLICIES[settings.low_soon] if settings.low_soon else None,
             HIGH_POLICIES[settings.high_soon] if settings.high_soon else None,
         )
-        self._trough_mgdl = math.inf
         self._last_forecast: Forecast | None = None
 
     def judge(self, latest: LatestReading, forecast: Forecast | None) -> list[Message]:
         """Update the board after the measured alerts have; returns what that cleared."""
-        if not self._board.stands("low_soon"):
-            self._trough_mgdl = math.inf
-        self._trough_mgdl = min(self._trough_mgdl, latest.reading.mgdl)
         if forecast and self._last_forecast:
             forecast = _smoothed(forecast, self._last_forecast)
         self._last_forecast = forecast
+        cleared = []
+        # A rebound may have gone unjudged, in a backfill or before a restart.
+        if forecast and _has_rebounded(self._since_warning(latest, forecast)[:-1]):
+            text = (
+                f"The expected low has passed: {glucose_now(latest.reading, self._settings.unit)}."
+            )
+            cleared = self._board.clear("low_soon", text, measured=latest.measured)
         return [
+            *cleared,
             *self._judge("low", self._low_policy, latest, forecast),
             *self._judge("high", self._high_policy, latest, forecast),
         ]
+
+    def _since_warning(self, latest: LatestReading, forecast: Forecast) -> Floats:
+        """Glucose from the reading at which `low_soon` last sounded; none during the low itself."""
+        warning, glucose = self._board.get("low_soon"), forecast.glucose_mgdl
+        if warning is None or warning.sent is None or self._board.stands("low"):
+            return glucose.values[:0]
+        elapsed_s = self._clock.since(warning.sent) - self._clock.since(latest.measured)
+        first = glucose.times_s.searchsorted(forecast.time_s - elapsed_s + 1) - 1
+        return glucose.values[max(first, 0) :]
 
     def _judge(
         self,
@@ -129,7 +156,7 @@ class ExpectedAlerts:
                 text = _warning_text(side, reading, forecast, settings)
                 board.hold(kind, text, WARNING_REPEAT_MIN[side], measured=latest.measured)
                 return []
-            has_rebounded = side == "low" and reading.mgdl >= self._trough_mgdl + _REBOUND_MGDL
+            has_rebounded = side == "low" and _has_rebounded(self._since_warning(latest, forecast))
             hour_risk = (forecast.low_risks if side == "low" else forecast.high_risks)[-1]
             over = hour_risk < CLEAR_RISK or has_rebounded
         else:
@@ -145,6 +172,10 @@ class ExpectedAlerts:
         )
 
 
+def _has_rebounded(mgdl: Floats) -> bool:
+    return len(mgdl) > 1 and bool((mgdl - np.minimum.accumulate(mgdl)).max() >= _REBOUND_MGDL)
+
+
 def _near_low_factor(near_low_share: float) -> float:
     """Someone who lives just above the limit is warned most often, so their threshold is higher."""
     start, end = _NEAR_LOW_SHARES
@@ -155,7 +186,7 @@ def _near_low_factor(near_low_share: float) -> float:
 def _smoothed(forecast: Forecast, before: Forecast) -> Forecast:
     """With the risk of a low averaged over the last minute or two, if readings come that fast."""
     since_s = forecast.time_s - before.time_s
-    if forecast.interval_s > _MAX_EVERY_MINUTE_S or since_s <= 0:
+    if forecast.interval_s > _MAX_EVERY_MINUTE_S or since_s <= 0 or forecast.risks_are_from_curve:
         return forecast
     kept = math.exp(-since_s / _SMOOTHING_S)
     pairs = zip(before.low_risks, forecast.low_risks, strict=True)

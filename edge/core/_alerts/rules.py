@@ -39,7 +39,7 @@ class Alerts:
         self._clock = clock
         self._devices = devices
         self.board = AlertBoard(clock, confirms_delivery=confirms_delivery)
-        self.expected = ExpectedAlerts(settings, self.board)
+        self.expected = ExpectedAlerts(settings, self.board, clock)
         self._measured = MeasuredAlerts(settings, self.board, clock)
         self._no_data = NoDataAlert(settings, self.board, clock, devices)
         self._catching_up_since: Stamp | None = None

@@ -76,11 +76,18 @@ def template_of(key, name="Anna"):
         (forecast(curve=[*range(75, 87)]), ["75", "75", "75"]),
         (forecast(curve=[*range(95, 107)], low_risk=0.3), ["95", "95", "95"]),
         (forecast(curve=REBOUND, cautious_mgdl=None), ["54", "54", "54"]),
+        (forecast(curve=[*range(73, 85)], newest_mgdl=66), ["66", "66", "66"]),
+        (forecast(curve=REBOUND, newest_mgdl=66), ["62", "62", "62"]),
     ],
 )
 def test_forecasts_are_cautious_and_show_no_rebound_from_a_low(message, values):
     keys = ("forecast_30", "forecast_60", "forecast_lowest")
     assert [template_of(key).render(value_json=message) for key in keys] == values
+
+
+def test_during_a_low_its_risk_is_certain():
+    messages = (forecast(low_risk=0.14, newest_mgdl=mgdl) for mgdl in (70, 69))
+    assert [template_of("low_risk").render(value_json=each) for each in messages] == ["14", "100"]
 
 
 async def test_the_night_is_unknown_outside_its_hours(home):
