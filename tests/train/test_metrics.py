@@ -3,7 +3,7 @@ import pytest
 
 from edge.core import Sensitivity, Series
 from edge.core._alerts.expected import HIGH_POLICIES, LOW_POLICIES
-from train.metrics import _simple_baselines as simple
+from train.metrics import _baselines as simple
 from train.metrics._baselines import best_at_false_rate, sweep
 from train.metrics._errors import point_errors
 from train.metrics._events import Events, event_scores, plain_alarm

@@ -4,7 +4,7 @@ import pytest
 from edge.bundle import load_bundle
 from edge.core import Series, Settings
 from tests.support.traces import invented_past, write_csv
-from train._fitting.personal import Verdict, _weights_of, fine_tune, judge, judging_start_s
+from train._fitting.personal import Verdict, fine_tune, judge, judging_start_s, stored_weights
 
 PAST = invented_past(days=22)
 
@@ -36,7 +36,7 @@ def test_tuning_the_output_layer_leaves_the_rest_as_shipped():
     base = load_bundle("default")
     run = fine_tune(base, invented_past(days=4), all_layers=False, seed=0, report=print)
     tuned = run.network.get_weights()
-    (shipped,) = _weights_of(base, [weights.shape for weights in tuned], 1)
+    (shipped,) = stored_weights(base, [weights.shape for weights in tuned], 1)
     same = [np.array_equal(ours, theirs) for ours, theirs in zip(tuned, shipped, strict=True)]
     assert same == [True] * 6 + [False] * 6
 
