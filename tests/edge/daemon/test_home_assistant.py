@@ -52,7 +52,7 @@ async def test_entities_follow_readings_alerts_and_staleness_in_the_users_unit(h
     )  # fmt: skip
     assert shown(home, "glucose") == "2.8"
     assert shown(home, "forecast_30") == f"{min(newest['cautious_mgdl'][:6]) / 18.016:.1f}"
-    assert int(shown(home, "low_risk")) == round(100 * newest["low_risk"])
+    assert (newest["newest_mgdl"], shown(home, "low_risk")) == (50, "100")
     assert [shown(home, kind) for kind in ("urgent_low", "low", "high")] == ["ON", "ON", "OFF"]
     assert (shown(home, "low_soon"), shown(home, "night_ahead")) == ("ON", "unavailable")
     assert json.loads(shown(home, "alert"))["event_type"] == "urgent_low"
