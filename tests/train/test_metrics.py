@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from edge.core import Sensitivity, Series
-from edge.core._alerts.expected import HIGH_POLICIES, LOW_POLICIES
+from edge.core import Forecast, Series, Settings
+from edge.core.offline import WarningTrial
+from firmware_bridge import Reading
 from train.metrics import _baselines as simple
 from train.metrics._baselines import best_at_false_rate, sweep
 from train.metrics._errors import point_errors
@@ -42,10 +43,15 @@ def test_nothing_is_judged_across_a_gap():
     assert events.tally(np.array([18]))[[0, 4]].tolist() == [0, 0]
 
 
-@pytest.mark.parametrize(("side", "policies"), [("low", LOW_POLICIES), ("high", HIGH_POLICIES)])
-def test_a_baseline_repeats_as_the_product_does(side, policies):
-    repeats_min = 5 * np.diff(plain_alarm(np.arange(100), side))
-    assert set(repeats_min) == {policies[Sensitivity.STANDARD].repeat_min}
+@pytest.mark.parametrize("side", ["low", "high"])
+def test_a_baseline_repeats_as_the_product_does(side):
+    trial, curve, certain = WarningTrial(Settings(), f"{side}_soon"), [120.0] * 12, [1.0] * 3
+    low_risks = certain if side == "low" else [0.0] * 3
+    for time_s in range(0, 100 * 300, 300):
+        forecast = Forecast(time_s, curve, curve, curve, curve, low_risks, certain, 300, 0)
+        trial.judge(Reading(time_s, 120), forecast)
+    assert len(trial.warned_s) > 1
+    assert (300 * plain_alarm(np.arange(100), side)).tolist() == trial.warned_s
 
 
 def test_a_baseline_gets_its_best_horizon_for_each_figure():
