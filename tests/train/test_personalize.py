@@ -38,7 +38,7 @@ def test_tuning_the_output_layer_leaves_the_rest_as_shipped():
     tuned = run.network.get_weights()
     (shipped,) = stored_weights(base, [weights.shape for weights in tuned], 1)
     same = [np.array_equal(ours, theirs) for ours, theirs in zip(tuned, shipped, strict=True)]
-    assert same == [True] * 6 + [False] * 6
+    assert same == [True] * 10 + [False] * 8  # five inner layers, and four outputs
 
 
 @pytest.mark.parametrize("cadence_min", [5, 15])
