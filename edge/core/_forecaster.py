@@ -1,8 +1,8 @@
 """From a person's past to the next hour."""
 
 import math
+from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,8 @@ _ADAPTS_FULLY_ABOVE_LIMIT_MGDL = 30
 _MAX_LIMIT_FOR_HEAD_ALONE_MGDL = 73  # 4.0 mmol/L is as good as the 70 that it was trained on
 
 
-class Forecast(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Forecast:
     """Twelve values from +5 to +60 minutes; risks are for within 10, 30 and 60 minutes."""
 
     time_s: float
@@ -36,7 +37,9 @@ class Forecast(NamedTuple):
     high_risks: list[float]
     risks_are_from_curve: bool
     """The model has no `risk` output."""
-    glucose_mgdl: Series
+    newest_mgdl: int
+    """The reading that it starts from, rounded as the model sees it."""
+    glucose_mgdl: Series = field(compare=False, repr=False)
     """The readings that it was made from; valid until the core's next call."""
     interval_s: float
     """The usual time between the latest readings."""
@@ -89,6 +92,7 @@ class Forecaster:
             low_risks=_risks(low_logits),
             high_risks=_risks(high_logits),
             risks_are_from_curve="risk" not in outputs,
+            newest_mgdl=newest_mgdl,
             glucose_mgdl=glucose,
             interval_s=_interval_s(glucose),
             near_low_share=_near_low_share(glucose, self._low_mgdl),

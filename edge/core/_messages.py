@@ -49,7 +49,7 @@ def forecast_message(forecast: Forecast, model_name: str) -> Message:
     return message(
         "forecast",
         forecast.time_s,
-        newest_mgdl=forecast.glucose_mgdl.values.item(-1),
+        newest_mgdl=forecast.newest_mgdl,
         mgdl=forecast.mgdl,
         cautious_mgdl=forecast.cautious_mgdl,
         lower_mgdl=forecast.lower_mgdl,

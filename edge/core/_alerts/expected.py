@@ -1,7 +1,7 @@
 """Warnings from the forecast: `low_soon` and `high_soon`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -190,7 +190,7 @@ def _smoothed(forecast: Forecast, before: Forecast) -> Forecast:
         return forecast
     kept = math.exp(-since_s / _SMOOTHING_S)
     pairs = zip(before.low_risks, forecast.low_risks, strict=True)
-    return forecast._replace(low_risks=[kept * old + (1 - kept) * new for old, new in pairs])
+    return replace(forecast, low_risks=[kept * old + (1 - kept) * new for old, new in pairs])
 
 
 def _is_far_from_limit(side: str, reading: Reading, settings: Settings) -> bool:

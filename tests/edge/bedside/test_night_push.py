@@ -16,7 +16,7 @@ SETTINGS = {"unwatched_minutes": 60, "night_push_at": "21:30"}
 async def evening(home, monkeypatch):
     """It is 21:25, and there is a forecast."""
     night = {"night_low_risk": 0.25, "usual_night_low_risk": 0.1}
-    monkeypatch.setattr(_engine, "night_fields", lambda _risk: night)
+    monkeypatch.setattr(_engine, "night_fields", lambda *_: night)
     monkeypatch.setenv("TZ", "UTC")
     home.offset_s += 60 * (20 * 60 + 50)
     await home.start()
