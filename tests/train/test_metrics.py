@@ -48,7 +48,11 @@ def test_a_baseline_repeats_as_the_product_does(side):
     trial, curve, certain = WarningTrial(Settings(), f"{side}_soon"), [120.0] * 12, [1.0] * 3
     low_risks = certain if side == "low" else [0.0] * 3
     for time_s in range(0, 100 * 300, 300):
-        forecast = Forecast(time_s, curve, curve, curve, curve, low_risks, certain, 300, 0)
+        made_from = {"newest_mgdl": 120, "glucose_mgdl": Series.from_pairs([(time_s, 120)])}
+        forecast = Forecast(
+            time_s, curve, curve, curve, curve, low_risks, certain, risks_are_from_curve=False,
+            interval_s=300, near_low_share=0, **made_from,
+        )  # fmt: skip
         trial.judge(Reading(time_s, 120), forecast)
     assert len(trial.warned_s) > 1
     assert (300 * plain_alarm(np.arange(100), side)).tolist() == trial.warned_s
