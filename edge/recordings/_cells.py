@@ -15,14 +15,19 @@ from edge.core import Unit
 TIME = (
     r"time|date|datum|zeit|heure|horodat|fecha|hora|tiempo|temporal|tijd|\b(data|ora|orario|ts|dt"
     r"|day|tag|jour|dia|dag|giorno|epoch|unix|utc|when|czas|tid|aika|created at|recorded at)\b"
+    r"|время|дата|日[時付期]|時[刻間]|时间|시간|날짜|일시"
 )
-GLUCOSE = r"gl[uy][ck]|glic|gliko|blood ?sugar|zucker|suiker|azucar|socker|sukker|глюкоз|血糖"
+GLUCOSE = (
+    r"gl[uy][ck]|glic|gliko|blood ?sugar|zucker|suiker|azucar|socker|sukker|глюкоз|血糖|葡萄糖"
+    r"|ルコース|혈당"
+)
 SENSOR = r"cgm|\b(sgv|egv|sg|mcg)\b|sensor|capteur|interstiti"
 HISTORY = r"histor|verlauf|storic|cronolog|geschiedenis"
 SCAN = r"scan|escane|leida|\bskan|direct ?read|скан"
 METER = (
-    r"[ck]alibr|talonn|taratura|ijking|finger|strip|streifen|bandelette|\btira\b|striscia|meter\b"
-    r"|manu[ae]l|handmatig|[ck]apill?[ai]|blutig|vingerprik|\b(smbg|mbg|cbg|cal|dedo|doigt)\b"
+    r"[ck]alibr(?!ated|iert)|talonn|taratura|ijking|finger|strip|streifen|bandelette|\btira\b"
+    r"|striscia|meter\b|manu[ae]l|handmatig|[ck]apill?[ai]|blutig|vingerprik"
+    r"|\b(smbg|mbg|cbg|cal|dedo|doigt)\b"
 )
 LIMIT = r"alert|alarm|allarm|avviso|aviso|warn|waarschuw|limit|thresh|target|ziel|cible|objetivo"
 NOT_A_READING = rf"{METER}|{LIMIT}|[kc].?ton|a1c"
@@ -30,26 +35,18 @@ DERIVED = (
     r"trend|tendan|delta|slope|/ ?min|predict|forecast|lactat|cholest"
     r"|\b(rate|min|max|sd|std|lower|upper|count)\b"
 )
+ACTIVITY = r"exercise|activit|sleep"
 NOT_GLUCOSE = (
     r"heart|puls|herzfreq|\b(hr|bpm|steps?|pas|pasos|raw|isig|mean|average|avg)\b|schritte|stappen"
-    r"|weight|gewicht|poids|\bpeso|pressure|druck|temperat|distance|calori|exercise|activit|sleep"
-    r"|batter|oxygen"
+    r"|weight|gewicht|poids|\bpeso|pressure|druck|temperat|distance|calori|batter|oxygen"
+    rf"|{ACTIVITY}"
 )
 MEAL = r"meal|food|snack|mahlzeit|essen|repas|comida|pasto|maaltijd"
 CARBS = (
     r"carb|kohlenh|glucid|koolhydr|hidratos|k[ou]lhydr|karbo|hiilihyd|glowodan|углевод|碳水"
     r"|\b(cho|kh)\b"
 )
-NOT_GRAMS = (
-    r"ratio|rapport|verh|relaci|/|portion|porti|porci|porzion|racion|serving|exchange|chang"
-    r"|broteinh|\b(be|ke|cob)\b|board|num.{1,2}r|daily|time|date|type"
-)
 INSULIN = r"insul|bolus|\bbolo|инсулин|胰岛素"
-RAPID = r"rapid|fast|short|schnell|kurz|snel|kort|snabb|hurtig|bolus"
-LONG_ACTING = r"long|lang|lent|prolong|depot|basal|lung|larga|slow|retard"
-DELIVERED = r"deliver|abgegeb|administr|livr|suministr|erogat|toegediend|afgegeven"
-TOTAL = r"total|gesamt|totaal"
-PER_HOUR = r"rate|\b(i?u|ie|ui|e) ?(/|per)? ?h(r|our)?\b"
 KIND = (
     r"^(?!.*(bolus|insul|meal|food|carb|trend|activity|diabet)).*((type?|tyyppi)\b|类型|種[類別]"
     r"|\b(tip[ou]s?|kind|class|klasse|[ck]at[ae]gor\w*|(mess)?art|soort|laji|rodzaj|druh|event[oi]?"
@@ -87,6 +84,7 @@ def fold(text: str) -> str:
         text = re.sub("[\udc80-\udcff]", _from_code_page, text)
         letters = unicodedata.normalize("NFKD", text)
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
+        text = unicodedata.normalize("NFC", text)  # puts Korean syllables together again
     return _WORD_BREAK.sub(" ", text).lower().strip()
 
 

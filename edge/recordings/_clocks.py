@@ -95,10 +95,10 @@ def oldest_first(rows: Rows) -> Rows:
     return rows[np.lexsort((rows.counters_s, sessions))]
 
 
-def cadence_s(times_s: Floats) -> float:
+def cadence_s(times_s: Floats, quantile: float = 0.5, if_none_s: float = STEP_S) -> float:
     steps_s = np.diff(np.sort(times_s))
     steps_s = steps_s[steps_s > SAME_READING_S]
-    return float(np.median(steps_s)) if len(steps_s) else STEP_S
+    return float(np.quantile(steps_s, quantile)) if len(steps_s) else if_none_s
 
 
 def is_covered(times_s: Floats, sorted_s: Floats, step_s: float) -> Mask:

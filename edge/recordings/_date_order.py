@@ -34,7 +34,14 @@ def find_date_order(findings: Findings) -> Order:
     possible = dates.possible_orders()
     nights = {order: dates.count_unbroken_nights(order) for order in possible}
     continuous = [order for order in possible if nights[order] == max(nights.values())]
-    if continuous != ["ymd"]:  # too rare to assume without evidence
+    if (
+        continuous != ["ymd"] and findings.header_date_order != "ymd"
+    ):  # too rare to assume without evidence
+        if "ymd" in continuous and not (given or findings.header_date_order):
+            findings.note(
+                f"In {example!r} the year is taken to come last. If it comes first, add "
+                "(YY/MM/DD) to the name of the time column."
+            )
         possible = [order for order in possible if order != "ymd"]
         continuous = [order for order in continuous if order != "ymd"]
     if given:
@@ -45,10 +52,10 @@ def find_date_order(findings: Findings) -> Order:
         if given not in continuous:
             findings.note(f"The readings would run on unbroken if read {_IN_WORDS[continuous[0]]}.")
         return given
-    if len(possible) == 1 or dates.is_same_either_way():
-        return continuous[0]
     if findings.header_date_order in possible:
         return findings.header_date_order
+    if len(possible) == 1 or dates.is_same_either_way():
+        return continuous[0]
     order, reason = _likeliest(continuous, example)
     findings.note(f"Dates are read {_IN_WORDS[order]}, {reason}; --date-order overrides that.")
     return order

@@ -4,6 +4,7 @@ import math
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from enum import IntEnum, auto
 from typing import Literal
 
@@ -29,6 +30,8 @@ NOT_A_READING = "a calibration, finger stick or alert limit"
 OTHER_EVENT = "an event that is no reading or dose"
 LONG_ACTING = "long-acting insulin"
 DAILY_TOTAL = "a daily insulin total"
+NOT_GIVEN = "priming, or a dose or meal that was not taken"
+DELETED = "a deleted record"
 COVERED = "a time that another device or file covers"
 
 MAX_LABELS = 255
@@ -121,7 +124,10 @@ class Stream:
     evidence: Evidence = Evidence.VENDOR
     place: str = ""
     """Its sheet or section, for messages."""
+    device: str = ""
     value_column: str = ""
+    notes: list[str] = field(default_factory=list)
+    """For the summary, if its readings are used."""
     labels: list[Labels] = field(default_factory=list)
     """Beside the glucose column of a table that no vendor made."""
     columns: dict[Kind, Column] = field(default_factory=dict)
@@ -193,6 +199,8 @@ class Findings:
     names_found: set[str] = field(default_factory=set)
     """The columns and sheets that the options name and the file has."""
     header_date_order: Order | None = None
+    zones: dict[int, tzinfo] = field(default_factory=dict)
+    """For each part that says which zone its times are in."""
     skipped: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
     streams: dict[tuple[int, str, Unit | None, str], Stream] = field(default_factory=dict)
@@ -211,7 +219,14 @@ class Findings:
             key = (self.part, layout, unit, "")
         if key not in self.streams:
             self.streams[key] = Stream(
-                layout, self.part, self.skipped, unit, is_unit_fixed, is_utc, place=self.place
+                layout,
+                self.part,
+                self.skipped,
+                unit,
+                is_unit_fixed,
+                is_utc,
+                place=self.place,
+                device=device,
             )
         return self.streams[key]
 

@@ -5,23 +5,21 @@ that come on top of an unbroken trace are something else, whatever they are call
 """
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cache
 from itertools import chain, compress, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.core import MGDL_PER_MMOL, SAME_READING_S, Floats, Series
+from edge.core import MGDL_PER_MMOL, Floats, Series
 
 from . import _cells as words
+from . import _doses as doses
 from ._cells import quoted, says
 from ._clocks import cadence_s, is_covered, rows_of
 from ._findings import (
     COVERED,
-    LONG_ACTING,
     MAX_LABELS,
     NOT_A_READING,
     PLAIN_TABLE,
@@ -38,8 +36,9 @@ from ._times import Order, has_date
 from ._trace import (
     MAX_SENSOR_STEP_S,
     MAX_TRACE_STEP_S,
+    Rhythm,
+    accept_overlap,
     apart_mgdl,
-    disagree,
     find_spikes,
     in_time_order,
 )
@@ -55,8 +54,9 @@ _MAX_LEVEL_RATIO = 1.4
 _UNIT_COLUMN = r"^(units?|einheit|unite|unidad|unita|eenheid)$"
 _NAME = r"^((first|last|full) )?(name|nom|nombre|nome|naam|navn|namn|who|patient)\b"
 _TREND_COLUMN = r"trend|tend[ae]n|direction|arrow|pfeil"
-_GRAMS, _INSULIN_UNITS = r"^(g|gr|gram\w*)\b", r"^(i?u|ie|ui|e|units?)$"
-_DOSE_UNITS = f"{_GRAMS}|{_INSULIN_UNITS}|{words.PER_HOUR}"
+_DOSE_UNITS = f"{doses.GRAMS}|{doses.INSULIN_UNITS}|{doses.PER_HOUR}"
+_FORECAST = r"^(predict|forecast)\w*( glucose| value)?$"
+_MIN_SHARE_IN_TURN = 0.9
 
 
 class _Meaning(Enum):
@@ -68,6 +68,7 @@ class _Meaning(Enum):
     METER = auto()
     INSULIN = auto()
     FOOD = auto()
+    FORECAST = auto()
     OTHER = auto()
 
 
@@ -80,6 +81,7 @@ def _meaning(label: str) -> _Meaning:
     is_insulin = says(label, f"{words.INSULIN}|basal")
     is_food = says(label, f"{words.CARBS}|{words.MEAL}")
     meanings = (
+        (says(label, _FORECAST), _Meaning.FORECAST),
         (says(label, words.SCAN), _Meaning.SCAN),
         (says(label, rf"{words.METER}|^bgm$"), _Meaning.METER),
         (is_glucose and (is_insulin or is_food), _Meaning.UNKNOWN),
@@ -93,7 +95,7 @@ def _meaning(label: str) -> _Meaning:
     return next((meaning for fits, meaning in meanings if fits), _Meaning.UNKNOWN)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Group:
     """The rows that share a label."""
 
@@ -126,6 +128,9 @@ class _Places:
     off: Mask
     alone: Mask
     in_turn: Mask
+    """And with no leap to either neighbour."""
+    neighbours: tuple[NDArray[np.intp], NDArray[np.intp]]
+    """The pairs of rows that follow each other without a gap."""
 
 
 def sort_rows(stream: Stream, order: Order, findings: Findings) -> None:
@@ -182,7 +187,7 @@ class _Sorter:
         for code, label in enumerate([*labels.code_of, "..."]):
             rows = np.flatnonzero((codes == code) & is_open)
             if len(rows):
-                is_run = _pace_s(self._times_s[rows]) <= MAX_SENSOR_STEP_S
+                is_run = cadence_s(self._times_s[rows], if_none_s=np.inf) <= MAX_SENSOR_STEP_S
                 is_run &= len(rows) >= _MIN_RUN_ROWS
                 groups.append(_Group(label, rows, len(codes), _meaning(label), is_run))
         return sorted(groups, key=lambda group: -group.count)
@@ -198,13 +203,14 @@ class _Sorter:
         sensors = [g for g in groups if g.meaning is _Meaning.SENSOR]
         sensors = [g for g in sensors if g.is_run or not labels.is_title]
         named = sensors or [g for g in groups if g.meaning is _Meaning.BLOOD]
-        find_places = cache(self._find_places)
-        for group in [g for g in groups if self._is_said_to_be_other(g, labels, groups, named)]:
-            # In a mostly empty column, or between rows, a word may be a remark on a reading.
-            may_be_remark = (labels.is_title or not groups[0].label) and not group.is_run
-            may_be_remark |= says(group.label, words.LIMIT)
-            if not (may_be_remark and find_places().in_turn[group.indices].all()):
+        others = [g for g in groups if self._is_said_to_be_other(g, labels, groups, named)]
+        is_mostly_empty = labels.is_title or not groups[0].label
+        remarks = [g for g in others if _may_be_remark(g, is_mostly_empty=is_mostly_empty)]
+        for group in others:
+            if group not in remarks:
                 self._set_aside(labels, group)
+        for group in self._outside_the_trace(remarks):
+            self._set_aside(labels, group)
         if named:
             stream.evidence = max(stream.evidence, Evidence.NAME)
 
@@ -215,34 +221,58 @@ class _Sorter:
         is_bare, named_rows = self._stream.evidence is Evidence.NONE, sum(g.count for g in named)
         # A title such as "Meal diary" may stand above a whole trace.
         is_titled_run = labels.is_title and group.is_run
+        # Other labels are kinds, and no remarks, where the readings have a label too.
+        rivals = [g for g in groups if not g.label or not self._holds_anything]
+        has_kinds = named_rows >= max(1, sum(g.count for g in rivals if g not in named))
         match group.meaning:
             case _Meaning.SENSOR:
                 return False
+            case _Meaning.FORECAST:
+                return True
             case _Meaning.SCAN | _Meaning.METER:
-                is_only_trace = group.is_trace and not named and group is groups[0]
-                return not (is_titled_run or is_only_trace)
+                return not (is_titled_run or (group.is_trace and not named and group is groups[0]))
             case _Meaning.BLOOD:
                 has_sensor = any(g.is_trace and g.meaning is _Meaning.SENSOR for g in named)
                 return has_sensor and not group.is_run
             case _Meaning.UNKNOWN:
-                if labels.is_title or labels.is_chosen or says(labels.name, words.DEVICE):
-                    return False
-                unlabelled_rows = sum(g.count for g in groups if not g.label)
-                return is_bare and bool(group.label) and named_rows >= max(1, unlabelled_rows)
-        if is_bare or is_titled_run:
-            return is_bare
-        if not labels.is_title and self._is_in(_DOSE_UNITS, if_none=False)[group.indices].all():
-            return True
-        # Beside a column of glucose, "meal" is a kind only if the readings have a label too.
-        if self._holds_anything:
-            return bool(named) or labels.is_chosen
-        return 2 * named_rows > sum(g.count for g in groups)
+                is_free = labels.is_title or labels.is_chosen or says(labels.name, words.DEVICE)
+                return is_bare and has_kinds and bool(group.label) and not is_free
+        in_dose_units = self._is_in(_DOSE_UNITS, if_none=False)[group.indices].all()
+        is_kind = has_kinds or (labels.is_chosen and self._holds_anything)
+        is_kind |= bool(in_dose_units) and not labels.is_title
+        return is_bare or (is_kind and not is_titled_run)
+
+    def _outside_the_trace(self, groups: list[_Group]) -> list[_Group]:
+        if not groups:
+            return []
+        places = self._find_places()
+        return [group for group in groups if not self._continues(group, places)]
+
+    def _continues(self, group: _Group, places: _Places) -> bool:
+        """Whether its rows take their turns among the others, and join them without leaps."""
+        rows, (earlier, later) = group.rows, places.neighbours
+        in_turn = places.in_turn[rows]
+        joins = np.where(rows[earlier], earlier, later)[rows[earlier] != rows[later]]
+        if not len(joins):
+            # Nothing shows that it is the same quantity, so its label has to.
+            is_glucose = group.is_trace and group.meaning in (_Meaning.METER, _Meaning.SCAN)
+            if not (is_glucose or says(group.label, words.LIMIT)):
+                return False
+        if not group.is_run:
+            return bool(in_turn.all())
+        others_s = np.sort(self._times_s[self._is_left & self._is_timed & ~rows])
+        step_s = min(cadence_s(others_s, 0.25), MAX_SENSOR_STEP_S)
+        in_turn &= ~is_covered(self._times_s[rows], others_s, step_s)
+        return all(
+            each.sum() >= _MIN_SHARE_IN_TURN * len(each)
+            for each in (in_turn, places.in_turn[joins])
+        )
 
     def _sort_by_times(self, labels: Labels) -> None:
         groups = self._groups(labels)
         is_bare = self._stream.evidence is Evidence.NONE
         is_kind = says(labels.name, words.KIND) and not labels.is_chosen
-        if is_bare and is_kind and any(group.label for group in groups[:1]):
+        if is_bare and is_kind and groups and groups[0].label and self._outside_the_trace(groups):
             raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
         if len(groups) < 2 or (labels.is_chosen and not says(labels.name, words.DEVICE)):
             return
@@ -265,7 +295,7 @@ class _Sorter:
             kept.append(group)
             if any(group is each for each in leading):
                 times_s = np.sort(self._times_s[group.rows])
-                is_extra |= is_covered(self._times_s, times_s, _pace_s(times_s, 0.25))
+                is_extra |= is_covered(self._times_s, times_s, cadence_s(times_s, 0.25))
         self._check_kept(labels, kept)
 
     def _mgdl(self, rows: Mask | NDArray[np.intp]) -> Floats:
@@ -284,13 +314,13 @@ class _Sorter:
         rows = rows[np.argsort(self._times_s[rows], kind="stable")]
         times_s = self._times_s[rows]
         is_spike, is_leap = find_spikes(Series(times_s, self._mgdl(rows)))
-        steps = np.diff(times_s, prepend=-np.inf, append=np.inf) / cadence_s(times_s)
-        nearest, is_leap = np.minimum(steps[:-1], steps[1:]), np.pad(is_leap, 1)
-        places = _Places(*np.zeros((3, len(self._values)), bool))
-        places.off[rows], places.alone[rows] = is_spike, nearest > 1.5
+        rhythm, is_leap = Rhythm(times_s), np.pad(is_leap, 1)
+        off, alone, in_turn = np.zeros((3, len(self._values)), bool)
+        off[rows], alone[rows] = is_spike, rhythm.alone
         if len(rows) >= _MIN_TRACE_ROWS:
-            places.in_turn[rows] = (np.abs(nearest - 1) < 0.25) & ~is_leap[:-1] & ~is_leap[1:]
-        return places
+            in_turn[rows] = rhythm.in_turn & ~is_leap[:-1] & ~is_leap[1:]
+        is_near = np.diff(times_s) <= MAX_SENSOR_STEP_S
+        return _Places(off, alone, in_turn, (rows[:-1][is_near], rows[1:][is_near]))
 
     def _settle_overlap(
         self, labels: Labels, groups: list[_Group], group: _Group, extra: Mask
@@ -298,16 +328,18 @@ class _Sorter:
         """For a second trace, of which `extra` runs at the same time as a longer one."""
         if not extra.any():
             return
+        own = self._series(extra)
         others = self._series(self._is_left & self._is_timed & ~group.rows)
-        own = self._series(extra) if len(others) else others
-        differs = disagree(own, others)
         is_beside = 2 * extra.sum() > group.count
-        is_device = says(labels.name, words.DEVICE)
+        are_devices = says(labels.name, words.DEVICE)
         if labels.is_title:  # exports that were joined overlap, but with the same readings
-            is_device = not is_beside or (len(own) > 0 and apart_mgdl(own, others) < 1)
-        if (differs and is_beside) if is_device else (differs or is_beside):
+            are_devices = not is_beside or (bool(own and others) and apart_mgdl(own, others) < 1)
+        is_explained = are_devices or not is_beside
+        if not (
+            is_explained and accept_overlap(own, others, self._findings, are_devices=are_devices)
+        ):
             raise self._cannot_tell(labels, groups, "tells apart traces for the same times")
-        if is_device:
+        if are_devices:
             self._drop(extra, f"{COVERED}, by {_name(labels)}")
 
     def _set_aside(self, labels: Labels, group: _Group) -> None:
@@ -316,22 +348,31 @@ class _Sorter:
         elif group.meaning in (_Meaning.METER, _Meaning.BLOOD):
             self._drop(group.rows, NOT_A_READING)
         elif self._holds_anything and group.meaning is _Meaning.FOOD:
-            says_grams = says(group.label, words.CARBS) and not says(group.label, words.NOT_GRAMS)
-            self._move(group.rows & self._is_in(_GRAMS, if_none=says_grams), "carbs_g")
+            self._drop_doses_not_taken(group, is_insulin=False)
+            is_grams = not says(group.label, doses.NOT_CARBS_EATEN)
+            in_grams = self._is_in(doses.GRAMS, if_none=is_grams and says(group.label, words.CARBS))
+            self._move(group.rows & in_grams & ~self._is_in("/", if_none=False), "carbs_g")
         elif self._holds_anything and group.meaning is _Meaning.INSULIN:
             self._move_insulin(group)
         self._skip(labels, group)
 
     def _move_insulin(self, group: _Group) -> None:
         if says(group.label, "basal"):
-            is_rate = self._is_in(words.PER_HOUR, if_none=says(group.label, words.PER_HOUR))
+            is_rate = self._is_in(doses.PER_HOUR, if_none=says(group.label, doses.PER_HOUR))
             if not says(group.label, "temp|%"):
                 self._move(group.rows & is_rate, "basal_u_per_h")
-        elif not says(group.label, rf"{words.TOTAL}|board|active|daily|ratio|sensitiv"):
-            for labels in self._stream.labels:
-                self._drop(group.rows & _says(labels, words.LONG_ACTING), LONG_ACTING)
-            kind: Kind = "bolus_u" if says(group.label, words.RAPID) else "any_insulin_u"
-            self._move(group.rows & self._is_in(_INSULIN_UNITS, if_none=True), kind)
+        elif not says(group.label, f"{doses.TOTAL}|{doses.ABOUT_A_DOSE}|{doses.NO_DOSE_GIVEN}"):
+            self._drop_doses_not_taken(group, is_insulin=True)
+            kind: Kind = "bolus_u" if says(group.label, doses.RAPID) else "any_insulin_u"
+            self._move(group.rows & self._is_in(doses.INSULIN_UNITS, if_none=True), kind)
+
+    def _drop_doses_not_taken(self, group: _Group, *, is_insulin: bool) -> None:
+        for labels in self._stream.labels:
+            codes = np.frombuffer(labels.codes, np.uint8)
+            for label, code in labels.code_of.items():
+                column = doses.TITLE if labels.is_title or label == group.label else labels.name
+                if reason := doses.reason_to_skip(column, label, is_insulin=is_insulin):
+                    self._drop(group.rows & (codes == code), reason)
 
     def _is_in(self, unit: str, *, if_none: bool) -> Mask:
         if self._units is None:
@@ -373,13 +414,11 @@ class _Sorter:
             raise self._cannot_tell(labels, kept, "may tell several people apart")
         is_bare = self._stream.evidence is Evidence.NONE
         is_doubtful = is_bare or any(group.meaning is _Meaning.OTHER for group in kept)
-        if are_apart and is_doubtful and _differ_in_level(self._values[g.indices] for g in kept):
-            raise self._cannot_tell(labels, kept, "parts values of different sizes")
         if are_apart or says(labels.name, words.KIND):
-            self._findings.note(
-                f"The rows fall into {len(kept)} groups by {_name(labels)}, all read as one "
-                f"person's glucose; {_flag(labels)} chooses among them."
-            )
+            parts = {quoted(group.label): self._values[group.indices] for group in kept}
+            what = f"the rows in {len(kept)} groups by {_name(labels)}"
+            must_match = are_apart and is_doubtful
+            _read_as_one(what, parts, _flag(labels), self._findings, must_match=must_match)
 
     def _cannot_tell(self, labels: Labels, groups: list[_Group], does: str) -> RecordingError:
         seen = _listed([f"{quoted(group.label)} ({group.count:,} rows)" for group in groups])
@@ -426,9 +465,26 @@ def _names_the_sensor(labels: Labels) -> bool:
     return 10 * sum(map(labels.codes.count, codes)) > len(labels.codes)
 
 
-def _differ_in_level(series: Iterable[Floats]) -> bool:
-    typical = [float(np.median(values.clip(0, 1000))) for values in series]
-    return max(typical) > _MAX_LEVEL_RATIO * min(typical)
+def _may_be_remark(group: _Group, *, is_mostly_empty: bool) -> bool:
+    """Whether the label could describe a reading, as "Manual" or "Sleep" can and "Pulse" cannot."""
+    if group.meaning is _Meaning.UNKNOWN or says(group.label, f"{words.LIMIT}|{words.ACTIVITY}"):
+        return True
+    if group.is_run:
+        return group.meaning not in (_Meaning.OTHER, _Meaning.FORECAST)
+    return is_mostly_empty
+
+
+def _read_as_one(
+    what: str, parts: dict[str, Floats], flag: str, findings: Findings, *, must_match: bool
+) -> None:
+    """Says that several parts make one trace, or refuses if their sizes must match and do not."""
+    typical = [float(np.median(values.clip(0, 1000))) for values in parts.values()]
+    if must_match and max(typical) > _MAX_LEVEL_RATIO * min(typical):
+        raise RecordingError(
+            f"{what} hold values of different sizes, and nothing says which are glucose: "
+            f"{_listed(list(parts))}. Choose with {flag}."
+        )
+    findings.note(f"Read as one person's glucose: {what}; {flag} chooses among them.")
 
 
 def _is_level(label: str) -> bool:
@@ -445,19 +501,13 @@ def _could_sort(labels: Labels) -> bool:
     return len(numbers) <= _MAX_CODES and (len(labels.code_of) > 1 or _names_the_sensor(labels))
 
 
-def _pace_s(times_s: Floats, quantile: float = 0.5) -> float:
-    steps_s = np.diff(np.sort(times_s))
-    steps_s = steps_s[steps_s > SAME_READING_S]
-    return float(np.quantile(steps_s, quantile)) if len(steps_s) else np.inf
-
-
 def choose_tables(order: Order, findings: Findings) -> list[tuple[Stream, Column]]:
     """The glucose columns that are a sensor's. The rows of the others are counted."""
     found = findings.columns("glucose")
     if len(found) < 2:
         return found
     walls_s = [rows_of(stream, column, order).wall_s for stream, column in found]
-    paces_s = [_pace_s(wall_s[~np.isnan(wall_s)]) for wall_s in walls_s]
+    paces_s = [cadence_s(wall_s[~np.isnan(wall_s)], if_none_s=np.inf) for wall_s in walls_s]
     is_trace = [
         len(wall_s) >= _MIN_RUN_ROWS and pace_s <= MAX_TRACE_STEP_S
         for wall_s, pace_s in zip(walls_s, paces_s, strict=True)
@@ -481,30 +531,22 @@ def choose_tables(order: Order, findings: Findings) -> list[tuple[Stream, Column
             stream.evidence is not Evidence.VENDOR
             and traces
             and not is_own_trace
-            and not _continues(wall_s, list(compress(walls_s, is_trace)))
+            and not _is_an_end(wall_s, list(compress(walls_s, is_trace)))
         ):
             findings.skip(f"a value of {place}, too scattered for a sensor's", len(column))
         else:
             chosen.append((stream, column))
-    _check_tables_belong_together(chosen, findings)
+    if len(chosen) > 1 and best.layout == PLAIN_TABLE:
+        parts = {
+            stream.place or f"table {number}": column.arrays()[3]
+            for number, (stream, column) in enumerate(chosen, start=1)
+        }
+        is_bare = best.evidence is Evidence.NONE
+        _read_as_one(_listed(list(parts)), parts, "--sheet", findings, must_match=is_bare)
     return chosen
 
 
-def _check_tables_belong_together(chosen: list[tuple[Stream, Column]], findings: Findings) -> None:
-    if len(chosen) < 2 or chosen[0][0].layout != PLAIN_TABLE:
-        return
-    places = list(dict.fromkeys(stream.place or "the first table" for stream, _ in chosen))
-    named = _listed(places)
-    is_bare = chosen[0][0].evidence is Evidence.NONE
-    if is_bare and _differ_in_level(column.arrays()[3] for _, column in chosen):
-        raise RecordingError(
-            f"{named} hold values of different sizes, and nothing says which are glucose. "
-            "Choose with --sheet, or take all with --glucose-column."
-        )
-    findings.note(f"Read as one person's glucose: {named}; --sheet chooses among them.")
-
-
-def _continues(wall_s: Floats, traces_s: list[Floats]) -> bool:
+def _is_an_end(wall_s: Floats, traces_s: list[Floats]) -> bool:
     """Whether a few rows are just the start or end of a trace."""
     for trace_s in traces_s:
         beyond_s = np.maximum(np.nanmin(trace_s) - wall_s, wall_s - np.nanmax(trace_s))

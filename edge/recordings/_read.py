@@ -65,21 +65,23 @@ def _assemble(findings: Findings) -> Recording:
     zone = _find_zone([rows for _, _, rows in readings], order, findings)
     clocks = _device_clocks(readings, zone, order, findings)
     main, unit = max(readings, key=lambda each: len(each[2]))[:2]
-    pieces = [
-        (stream, _glucose(rows, clocks.get((stream.part, stream.layout), zone), findings))
-        for stream, _, rows in readings
-    ]
+
+    def clock_of(stream: Stream) -> tzinfo | DeviceClock:
+        return clocks.get((stream.part, stream.layout), findings.zones.get(stream.part, zone))
+
+    pieces = [(stream, _glucose(rows, clock_of(stream), findings)) for stream, _, rows in readings]
     # Years of readings as written take more memory than all that follows.
     readings.clear()
     for stream, _ in pieces:
         stream.columns.pop("glucose", None)
+        for note in stream.notes:
+            findings.note(note)
 
     def doses(kind: Kind) -> list[Series]:
         found = []
         for stream, column in findings.columns(kind):
             if len(rows := _timed_rows(stream, column, order, findings)):
-                clock = clocks.get((stream.part, stream.layout), zone)
-                found.append(Series(to_utc(rows, clock, is_glucose=False), rows.values))
+                found.append(Series(to_utc(rows, clock_of(stream), is_glucose=False), rows.values))
         return found
 
     past = with_doses(merge(pieces, findings), doses, findings)
@@ -213,9 +215,13 @@ def _find_zone(readings: list[Rows], order: Order, findings: Findings) -> tzinfo
     offsets_s = np.concatenate([r.values for r in beside] or [r.offsets_s for r in readings])
     is_known = ~np.isnan(times_s)
     zone = zone_fitting(times_s[is_known], offsets_s[is_known]) if is_known.any() else UTC
-    if any(column.lacks_zones() for stream, column in findings.columns() if not stream.is_utc):
+    zone = next(iter(findings.zones.values()), zone)
+    if any(
+        column.lacks_zones() and not stream.is_utc and stream.part not in findings.zones
+        for stream, column in findings.columns()
+    ):
         findings.note(f"Times without a zone are taken as {zone}; --timezone gives another.")
-    elif zone.utcoffset(None) is None:
+    elif zone.utcoffset(None) is None and not findings.zones:
         findings.note(f"The file's offsets change as the clocks of {zone} do.")
     return zone
 

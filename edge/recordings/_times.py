@@ -5,9 +5,11 @@ Which number is the day can only be told from the whole file.
 
 import math
 import re
-from datetime import date
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from edge.core import DAY_S, HOUR_S
 
@@ -39,6 +41,11 @@ _COMPACT_TIME = re.compile(r"((?:19|20)\d{6})[T _-]?(\d\d)(\d\d)(\d\d)?(\D.*)?")
 _DOTTED_CLOCK = re.compile(r"(.{6,}?)[T ,]+(\d\d?)[.h-](\d\d)(?:[.-](\d\d))?(\D.*)?")
 _CLOCK_FIRST = re.compile(r"(\d\d?:[\d:]+(?:\s?[AaPp][Mm])?)[ ,]+(.+)")
 _YEAR_LAST = re.compile(r"(\D+ \d\d?) (\d\d:.*) (\d{4})")
+_HALF_DAY_FIRST = re.compile(r"(.*?)\s*(?:(午前|上午|오전)|午後|下午|오후)\s*(\d[\d:]+)")
+_ZONE = re.compile(
+    r"\b[A-Z][a-z]+(/[A-Z][\w-]+){1,2}|(\b(UTC|GMT) ?|^)[-+\u2212]\d\d?(:?\d\d)?\b"
+    rf"|\b({'|'.join(_ZONE_HOURS)})\b(?! ?[-+\u2212]| [Oo]ff)"
+)
 Order = Literal["dmy", "mdy", "ymd"]
 
 UNDECIDED = 1_000_000
@@ -51,10 +58,22 @@ _FIRST_TWO_DIGIT_YEAR = 1960
 _NUMERIC = re.compile(r"(?:[a-z]{2,10}\.?,? )?(\d{1,4})[-/. ] ?(\d\d?)[-/. ] ?(\d{1,4})", re.ASCII)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)", re.ASCII)
 _BEFORE_THE_CLOCK = re.compile(r"( (at|um|a|om|alle|a las|kl\.?))?[-t,.@ ]*$")
+_EAST_ASIAN_DATE = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일](?: ?\(.\))?")
+# A word must be one of these or its beginning. To begin alike is not enough: see November.
 _MONTHS = (
-    "jan|ene|gen", "fe[bv]", "mar|mrz|maa|mrt", "a[pbv]r", "ma[yig]|mei", "jun|juin|giu",
-    "jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckt]t|out", "nov", "d[ei][cz]",
-)  # fmt: skip
+    "january januari januar janvier janeiro janner enero gennaio ianuarie tammikuuta",
+    "february februari februarie fevrier febrero febbraio fevereiro helmikuuta",
+    "march marz maerz mars marzo marco marca marec marts martie maart mrz mrt maaliskuuta",
+    "april aprile aprilie avril abril huhtikuuta",
+    "mayo maio maja maggio mei toukokuuta",
+    "june junio junho juin giugno iunie kesakuuta",
+    "july julio julho juillet luglio iulie heinakuuta",
+    "augustus augusti aout agosto elokuuta",
+    "september septembre septembrie septiembre setiembre settembre setembro syyskuuta",
+    "october octobre octubre octombrie oktober ottobre outubro lokakuuta",
+    "november novembre noviembre novembro noiembrie marraskuuta",
+    "december decembre decembrie dezember desember diciembre dicembre dezembro joulukuuta",
+)
 
 
 def read_time(cell: str) -> WrittenTime:
@@ -75,7 +94,7 @@ def has_date(cell: str) -> bool:
 @lru_cache(maxsize=8192)
 def read_clock(text: str) -> tuple[float, float] | None:
     """Seconds into the day, and seconds ahead of UTC."""
-    match = len(text) <= _MAX_TIME_CHARS and _CLOCK.fullmatch(text)
+    match = len(text) <= _MAX_TIME_CHARS and _CLOCK.fullmatch(_with_half_day_last(text))
     if not match:
         return None
     hour = int(match["hour"])
@@ -90,7 +109,34 @@ def read_clock(text: str) -> tuple[float, float] | None:
     return (clock_s, offset_s) if clock_s <= DAY_S else None
 
 
+def _with_half_day_last(text: str) -> str:
+    match = not text.isascii() and _HALF_DAY_FIRST.fullmatch(text)
+    return f"{match[1]} {match[3]} {'AM' if match[2] else 'PM'}".lstrip() if match else text
+
+
+@lru_cache(maxsize=256)
+def read_zone(text: str, given: tzinfo | None = None) -> tzinfo | None:
+    """The zone or offset that a text names. An abbreviation of the given zone means that zone."""
+    for match in _ZONE.finditer(text):
+        if given and match[0] in abbreviations(given):
+            return given
+        if clock := read_clock(f"00:00 {match[0]}"):
+            return timezone(timedelta(seconds=clock[1])) if clock[1] else UTC
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            return ZoneInfo(match[0])
+    return None
+
+
+def abbreviations(zone: tzinfo) -> dict[str, datetime]:
+    """For winter and summer, each with a moment at which it holds."""
+    moments = (datetime(2025, month, 15, tzinfo=zone) for month in (1, 7))
+    # London calls its winter time GMT, but a file that says so means UTC all year.
+    return {name: at for at in moments if (name := at.tzname() or "").isalpha() and name != "GMT"}
+
+
 def _read_rare_time(cell: str) -> WrittenTime:
+    if (reordered := _with_half_day_last(cell)) != cell:
+        return read_time(reordered)
     if (match := _COMPACT_TIME.fullmatch(cell)) and not math.isnan(read_day(match[1])):
         return _join(match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}")
     if len(cell) != len("20260302") and _NUMBER.fullmatch(cell):
@@ -129,7 +175,11 @@ def read_day(text: str) -> float:
     if not 6 <= len(text) <= 40:
         return math.nan
     text = _BEFORE_THE_CLOCK.sub("", fold(text)).lstrip("'=\"")
-    if match := _NUMERIC.fullmatch(text) or _COMPACT.fullmatch(text):
+    if (
+        match := _NUMERIC.fullmatch(text)
+        or _COMPACT.fullmatch(text)
+        or _EAST_ASIAN_DATE.fullmatch(text)
+    ):
         first, second, third = map(int, match.groups())
         if len(match[1]) == 4:
             return _days_from_1970(first, second, third)
@@ -153,19 +203,19 @@ def decide_day(code: float, order: Order) -> float:
 
 def _read_with_month_name(text: str) -> float:
     numbers = re.findall(r"[0-9]+", text)
-    months = [
-        number
-        for word in re.findall("[a-z]{3,}", text)
-        for number, pattern in enumerate(_MONTHS, start=1)
-        if re.match(pattern, word)
-    ]
+    months = [month for word in re.findall("[a-z]{3,}", text) if (month := _month_named(word))]
     if len(numbers) != 2 or not months or not re.fullmatch(r"[\w ,./-]+", text):
         return math.nan
     day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
     if len(day) > 2 or len(year) not in (2, 4):
         return math.nan
-    # The last one: "mardi" and "martes" are weekdays.
+    # The last one: "mar" is also a weekday.
     return _days_from_1970(_full_year(int(year)), months[-1], int(day))
+
+
+def _month_named(word: str) -> int | None:
+    months = [number for number, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    return months[0] if len(months) == 1 or word == "mar" else None
 
 
 def _full_year(year: int) -> int:

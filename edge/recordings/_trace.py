@@ -1,13 +1,14 @@
 """One checked trace in mg/dL from the readings of several devices or files, with its doses."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from edge.core import DAY_S, SAME_READING_S, Floats, Past, Series, Unit, as_glucose
+from edge.core import DAY_S, HOUR_S, SAME_READING_S, Floats, Past, Series, Unit, as_glucose
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
-from ._cells import ABOVE_RANGE, BELOW_RANGE
+from ._cells import ABOVE_RANGE, BELOW_RANGE, quoted
 from ._clocks import cadence_s, is_covered, name_dates
 from ._findings import COVERED, PLAIN_TABLE, Findings, Kind, Mask, Stream
 from ._limits import MAX_YEARS, too_large
@@ -15,13 +16,17 @@ from ._recording import RecordingError
 
 _SENSOR_RANGE_MMOL = (2.0, 35.0)
 _MIN_MGDL, _MAX_MGDL = 20, 1000
+_MAX_TYPICAL_G_PER_L, _MAX_G_PER_L = 3.9, 6
 _MAX_STRAY_SHARE = 0.1
 YEAR_S = 365.25 * DAY_S
 STRAY_DATE = "a date far from all the others"
 
 _MIN_IN_A_PERIOD = 12
 _MAX_PERIOD_S = 10 * YEAR_S
-_SAME_PERSON_MGDL = 15
+_MAX_USUAL_DIFFERENCE_MGDL, _MAX_SENSOR_BIAS_MGDL = 15, 40
+_MAX_SENSOR_CHANGE_S = 12 * HOUR_S
+"""For so long an old sensor, which may be failing, can run beside the new one."""
+_DEVICE_FIELDS = {"Apple Health": "sourceName", "Nightscout": "device", "Tidepool": "deviceId"}
 
 MAX_SENSOR_STEP_S = 20 * 60
 MAX_TRACE_STEP_S = 35 * 60
@@ -42,6 +47,8 @@ _MAX_DOSE: dict[Kind, float] = {
     "carbs_g": 1000,
     "basal_u_per_h": 50,
 }
+_MAX_SAME_DOSE_S = 4 * 60
+_REPEATED_DOSE = "a repeated dose or meal"
 _MIN_LONG_ACTING_U = 10
 _LONG_ACTING_OVER_MEDIAN = 3
 
@@ -71,9 +78,11 @@ def find_unit(stream: Stream, values: Floats, given: Unit | None) -> Unit:
     if large_share > _MAX_STRAY_SHARE:
         return Unit.MGDL
     typical = float(np.median(small))
-    if typical < min_mmol or (not fraction_share and typical >= _MIN_MGDL):
+    may_be_g_per_l = typical < _MAX_TYPICAL_G_PER_L and small.max() <= _MAX_G_PER_L
+    if may_be_g_per_l or typical < min_mmol or (not fraction_share and typical >= _MIN_MGDL):
         raise RecordingError(
-            f"values around {typical:.3g} do not tell their unit. Give --units mg/dL or mmol/L."
+            f"values around {typical:.3g} do not tell their unit. Give --units mg/dL or mmol/L"
+            + (", or add (g/L) to the column's name." if may_be_g_per_l else ".")
         )
     return Unit.MMOL
 
@@ -101,22 +110,28 @@ def in_time_order(pieces: Sequence[Series]) -> Series:
 
 def merge(pieces: Sequence[tuple[Stream, Series]], findings: Findings) -> Series:
     """The densest piece leads, and the others fill its gaps."""
-    distinct = [
-        (stream, _without_repeats(_checked(stream, in_time_order([piece]), findings), findings))
-        for stream, piece in pieces
-    ]
+    # A vendor's file is judged whole, so that one noisy sensor among many does not sink it.
+    counts: Counter[int] = Counter()
+    for stream, piece in pieces:
+        counts[stream.part] += len(piece)
+    distinct = []
+    for stream, piece in pieces:
+        checked = _checked(stream, in_time_order([piece]), counts[stream.part], findings)
+        distinct.append((stream, _without_repeats(checked, findings)))
     if len(distinct) == 1:
         return _without_strays(distinct[0][1], findings)
     kept: list[tuple[Stream, Series, float]] = []
-    spaced = [(stream, piece, cadence_s(piece.times_s)) for stream, piece in distinct]
-    for stream, piece, step_s in sorted(spaced, key=lambda each: round(each[2] / 60)):
+    for stream, piece in sorted(distinct, key=lambda each: _precedence(each[1])):
+        # The short steps: uploaders that share one sensor's readings each have many gaps.
+        step_s = min(cadence_s(piece.times_s, 0.25), MAX_SENSOR_STEP_S)
         for other_stream, other, other_step_s in kept:
             if not len(piece):
                 break
             near = other.between(piece.times_s[0] - DAY_S, piece.times_s[-1] + DAY_S)
             if len(near):
                 is_double = is_covered(piece.times_s, near.times_s, other_step_s)
-                if stream.part != other_stream.part and disagree(piece[is_double], near):
+                are_devices = stream.part == other_stream.part
+                if not accept_overlap(piece[is_double], near, findings, are_devices=are_devices):
                     raise _two_people(other_stream, stream)
                 reason = f"{COVERED}, in {stream.place}" if stream.place else COVERED
                 findings.skip(reason, int(is_double.sum()))
@@ -126,9 +141,30 @@ def merge(pieces: Sequence[tuple[Stream, Series]], findings: Findings) -> Series
     return _without_strays(_without_repeats(merged, findings), findings)
 
 
-def disagree(one: Series, other: Series) -> bool:
-    """Whether they differ by more than two sensors on one person do."""
-    return len(one) >= _MIN_IN_A_PERIOD and apart_mgdl(one, other) > _SAME_PERSON_MGDL
+def _precedence(piece: Series) -> tuple[int, int, list[float]]:
+    return round(cadence_s(piece.times_s) / 60), -len(piece), piece.times_s[:1].tolist()
+
+
+def accept_overlap(extra: Series, trace: Series, findings: Findings, *, are_devices: bool) -> bool:
+    """Whether readings at the same times as a trace can be the same person's. Notes any doubt."""
+    if len(extra) < _MIN_IN_A_PERIOD or not len(trace):
+        return True
+    differences = extra.values - np.interp(extra.times_s, trace.times_s, trace.values)
+    apart = float(np.median(np.abs(differences)))
+    if apart <= _MAX_USUAL_DIFFERENCE_MGDL:
+        return True
+    # One person's sensors may read at different levels, but they rise and fall together.
+    scatter = np.median(np.abs(differences - np.median(differences)))
+    is_alike = apart <= _MAX_SENSOR_BIAS_MGDL and scatter <= _MAX_USUAL_DIFFERENCE_MGDL
+    overlap_s = len(extra) * cadence_s(extra.times_s)
+    is_brief = overlap_s <= min(_MAX_SENSOR_CHANGE_S, float(np.ptp(trace.times_s)) / 2)
+    if not are_devices or not (is_alike or is_brief or not findings.options.check_trace):
+        return False
+    findings.note(
+        f"Two devices differ by about {apart:.0f} mg/dL on {name_dates(extra.times_s)}. One is "
+        "used, and the other fills its gaps; --keep-rows chooses one."
+    )
+    return True
 
 
 def apart_mgdl(one: Series, other: Series) -> float:
@@ -137,6 +173,13 @@ def apart_mgdl(one: Series, other: Series) -> float:
 
 
 def _two_people(one: Stream, other: Stream) -> RecordingError:
+    if one.part == other.part:
+        column = _DEVICE_FIELDS.get(one.layout, "COLUMN")
+        return RecordingError(
+            f"the devices {quoted(one.device)} and {quoted(other.device)} have different readings "
+            "for the same times, as those of several people would. "
+            f"Choose one with --keep-rows {column}=DEVICE, or give --no-trace-check."
+        )
     return RecordingError(
         f"{one.place or 'the first table'} and {other.place or 'another'} hold different readings "
         "for the same times, as those of several people would. "
@@ -155,28 +198,36 @@ def find_spikes(glucose: Series) -> tuple[Mask, Mask]:
     return is_spike, is_leap
 
 
-def _find_intruders(glucose: Series, is_spike: Mask) -> Mask:
-    """The values that are off the trace and have no turn in the sensor's rhythm."""
-    times_s, mgdl = glucose.times_s, glucose.values
-    is_intruder = np.zeros(len(glucose), bool)
-    step_s = cadence_s(times_s)
-    if step_s <= MAX_SENSOR_STEP_S:
-        at = 1 + np.flatnonzero(times_s[2:] - times_s[:-2] <= 1.25 * step_s)
-        before, after = mgdl[at] - mgdl[at - 1], mgdl[at] - mgdl[at + 1]
-        is_off = np.minimum(np.abs(before), np.abs(after)) > _MAX_BETWEEN_READINGS_MGDL
-        is_intruder[at] = is_off & (before * after > 0)
-        if is_intruder.sum() < _MIN_INTRUDER_SHARE * len(at):
-            is_intruder &= is_spike  # the others are scans, which run a little ahead of the trace
+class Rhythm:
+    """Where each of some sorted times stands in the sensor's rhythm."""
+
+    def __init__(self, times_s: Floats) -> None:
+        step_s = cadence_s(times_s)
+        steps = np.diff(times_s, prepend=-np.inf, append=np.inf) / step_s
+        before, after = steps[:-1], steps[1:]
+        nearest, is_steady = np.minimum(before, after), np.abs(steps - 1) < 0.1
+        self.in_turn: Mask = np.abs(nearest - 1) < 0.25
+        self.alone: Mask = nearest > 1.5
+        self.squeezed: Mask = (before + after <= 1.25) & (step_s <= MAX_SENSOR_STEP_S)
+        """Between two consecutive readings."""
+        self.squeezed_singly: Mask = (np.abs(before + after - 1) < 0.1) & (nearest > 0.1)
+        """The same, where the rhythm is steady on both sides."""
+        self.squeezed_singly[1:-1] &= is_steady[:-3] & is_steady[3:]
+
+
+def _find_intruders(glucose: Series, squeezed: Mask, is_spike: Mask) -> Mask:
+    """The squeezed-in values that are off the trace."""
+    is_intruder, at, mgdl = np.zeros(len(glucose), bool), np.flatnonzero(squeezed), glucose.values
+    before, after = mgdl[at] - mgdl[at - 1], mgdl[at] - mgdl[at + 1]
+    is_off = np.minimum(np.abs(before), np.abs(after)) > _MAX_BETWEEN_READINGS_MGDL
+    is_intruder[at] = is_off & (before * after > 0)
+    if is_intruder.sum() < _MIN_INTRUDER_SHARE * len(at):
+        is_intruder &= is_spike  # the others are scans, which run a little ahead of the trace
     return is_intruder
 
 
-def _find_finger_sticks(glucose: Series) -> Mask:
-    """Values squeezed into a steady rhythm, if they fit the trace much worse than readings do."""
-    is_extra = np.zeros(len(glucose), bool)
-    steps = np.diff(glucose.times_s) / cadence_s(glucose.times_s)
-    is_steady, is_halved = np.abs(steps - 1) < 0.1, np.abs(steps[:-1] + steps[1:] - 1) < 0.1
-    is_extra[2:-2] = is_steady[:-3] & is_halved[1:-1] & is_steady[3:]
-    is_extra[2:-2] &= np.minimum(steps[1:-2], steps[2:-1]) > 0.1
+def _find_finger_sticks(glucose: Series, is_extra: Mask) -> Mask:
+    """All of these extra values if they fit the trace much worse than readings do, else none."""
     if not is_extra.any():
         return is_extra
     extra, rest = glucose[is_extra], glucose[~is_extra]
@@ -203,13 +254,14 @@ def _is_sawtooth(glucose: Series) -> bool:
     return bool(is_tooth.mean() > _MAX_TURNING_SHARE)
 
 
-def _checked(stream: Stream, glucose: Series, findings: Findings) -> Series:
+def _checked(stream: Stream, glucose: Series, count: int, findings: Findings) -> Series:
     """Refuses what is not one sensor's trace. A value in its turn is never left out."""
     if not findings.options.check_trace:
         return glucose
     is_plain = stream.layout == PLAIN_TABLE
     is_spike, is_leap = find_spikes(glucose)
-    is_intruder = _find_intruders(glucose, is_spike)
+    rhythm = Rhythm(glucose.times_s)
+    is_intruder = _find_intruders(glucose, rhythm.squeezed, is_spike)
     is_off = is_spike | is_intruder
     # Several in a row are two traces woven together, as by a clock change. One alone is foreign.
     is_lone = is_off.copy()
@@ -220,9 +272,9 @@ def _checked(stream: Stream, glucose: Series, findings: Findings) -> Series:
     max_off, max_lone = (_MAX_OFF_SHARE, _MAX_LONE_SHARE) if is_plain else (_MAX_VENDORS_SHARE,) * 2
     seen = ""
     if (
-        is_off.sum() > max(2 * _MAX_SPIKES, max_off * len(glucose))
-        or is_lone.sum() > max(_MAX_SPIKES, max_lone * len(glucose))
-        or (is_plain and is_foreign.sum() > max(_MAX_INTRUDERS, max_lone * len(glucose)))
+        is_off.sum() > max(2 * _MAX_SPIKES, max_off * count)
+        or is_lone.sum() > max(_MAX_SPIKES, max_lone * count)
+        or (is_plain and is_foreign.sum() > max(_MAX_INTRUDERS, max_lone * count))
     ):
         at = int(is_off.argmax())
         example = ", ".join(f"{mgdl:.0f}" for mgdl in glucose.values[at - 1 : at + 2].tolist())
@@ -230,7 +282,7 @@ def _checked(stream: Stream, glucose: Series, findings: Findings) -> Series:
             f"{is_off.sum():,} of {len(glucose):,} values lie far off their neighbours, as in "
             f"{example} mg/dL on {name_dates(glucose.times_s[at : at + 1])}"
         )
-    elif is_leap.sum() > max(2 * _MAX_SPIKES, _MAX_LEAPING_SHARE * len(glucose)):
+    elif is_leap.sum() > max(2 * _MAX_SPIKES, _MAX_LEAPING_SHARE * count):
         seen = f"{is_leap.sum():,} of {len(glucose):,} values leap faster than glucose can"
     elif is_plain and _is_sawtooth(glucose):
         seen = "the values go up and down in turn"
@@ -242,7 +294,7 @@ def _checked(stream: Stream, glucose: Series, findings: Findings) -> Series:
         )
     if not is_plain:
         return glucose
-    is_foreign |= _find_finger_sticks(glucose)
+    is_foreign |= _find_finger_sticks(glucose, rhythm.squeezed_singly)
     if (is_odd := is_off & ~is_foreign).any():
         findings.note(
             f"Kept, but far off their neighbours: {is_odd.sum():,} of the readings, on "
@@ -287,14 +339,31 @@ def _without_strays(glucose: Series, findings: Findings) -> Series:
 def with_doses(
     glucose: Series, pieces_of: Callable[[Kind], list[Series]], findings: Findings
 ) -> Past:
+    pieces = {kind: pieces_of(kind) for kind in DOSE_KINDS}
+    boluses = len(pieces["bolus_u"])
+    insulin = _without_copies(pieces["bolus_u"] + pieces["any_insulin_u"], findings)
+    pieces["bolus_u"], pieces["any_insulin_u"] = insulin[:boluses], insulin[boluses:]
+    pieces["carbs_g"] = _without_copies(pieces["carbs_g"], findings)
     found = {
-        kind: _clean(
-            in_time_order([Series(), *pieces_of(kind)]), _MAX_DOSE[kind], glucose, findings
-        )
+        kind: _clean(in_time_order([Series(), *pieces[kind]]), _MAX_DOSE[kind], glucose, findings)
         for kind in DOSE_KINDS
     }
     bolus_u = in_time_order([found["bolus_u"], _likely_boluses(found["any_insulin_u"], findings)])
     return Past(glucose, bolus_u, found["carbs_g"], found["basal_u_per_h"])
+
+
+def _without_copies(pieces: list[Series], findings: Findings) -> list[Series]:
+    """Each app or file may log the same dose, and by its own clock."""
+    seen, kept = np.array([-np.inf, np.inf]), []
+    for piece in pieces:
+        # Sorts by amount and then by time, so that a copy comes next to its original.
+        keys = np.round(piece.values, 2) * 1e12 + piece.times_s
+        after = seen.searchsorted(keys)
+        is_copy = np.minimum(seen[after] - keys, keys - seen[after - 1]) <= _MAX_SAME_DOSE_S
+        findings.skip(_REPEATED_DOSE, int(is_copy.sum()))
+        kept.append(piece[~is_copy])
+        seen = np.sort(np.concatenate((seen, keys[~is_copy])), kind="stable")
+    return kept
 
 
 def _clean(doses: Series, max_amount: float, glucose: Series, findings: Findings) -> Series:
@@ -305,7 +374,7 @@ def _clean(doses: Series, max_amount: float, glucose: Series, findings: Findings
     findings.skip(STRAY_DATE, len(possible) - len(doses))
     # As in the core, the same amount at the same second counts once.
     _, firsts = np.unique(np.round(doses.times_s) + 1j * doses.values, return_index=True)
-    findings.skip("a repeated dose or meal", len(doses) - len(firsts))
+    findings.skip(_REPEATED_DOSE, len(doses) - len(firsts))
     return doses[np.sort(firsts)]
 
 

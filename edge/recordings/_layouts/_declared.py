@@ -8,10 +8,12 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from edge.core import HOUR_S, STEP_S, Unit
 
 from .. import _cells as words
+from .. import _doses as doses
 from .._findings import DAILY_TOTAL, LONG_ACTING, NOT_A_READING, OTHER_EVENT, Findings, Kind
 from .._tables import Row
 from .._times import has_date
@@ -59,6 +61,8 @@ class Layout:
     """It has no other columns. For a header that any table might have."""
     time: str | int | None = None
     """Without it, the time is looked for as in any table."""
+    device: str | int | None = None
+    """The column that tells apart sensors, which may overlap."""
     unit_column: str | None = None
     fixed_unit: Unit | None = None
     leaves: str = "(?!)"
@@ -102,6 +106,7 @@ _LAYOUTS = (
         takes=(Take("glucose", _TANDEM_READING, where=("description", "egv")),),
         skips=(Skip(NOT_A_READING, _TANDEM_READING),),
         time="eventdatetime",
+        device="serialnumber",
     ),
     Layout(
         "Tandem",
@@ -153,7 +158,14 @@ _LAYOUTS = (
         ),
         skips=(Skip(LONG_ACTING, "basalinjectionunits"),),
     ),
-    Layout("Diasend", _DIASEND_READINGS, (Take("glucose", _UNIT),), title="^cgm$", is_whole=True),
+    Layout(
+        "Diasend",
+        _DIASEND_READINGS,
+        (Take("glucose", _UNIT),),
+        title="^cgm$",
+        is_whole=True,
+        device="serialnumber",
+    ),
     Layout("Diasend", _DIASEND_READINGS, (), (Skip(NOT_A_READING),), "^name and glucose$"),
     Layout(
         "Diasend",
@@ -219,21 +231,24 @@ def _glooko(header: Header) -> Layout | None:
     layout = Layout("Glooko", (), time=0, is_z_local=True)
     if header.unit(1):
         if width == 3 and (has_title or words.says(header.names[1], words.SENSOR)):
-            return replace(layout, takes=(Take("glucose", 1),))
+            return replace(layout, takes=(Take("glucose", 1),), device=2)
         is_meter = header.find("manu|handmatig") != ABSENT or (has_title and width == 4)
         return (
             replace(layout, skips=(Skip(NOT_A_READING),)) if is_meter and ends_in_serial else None
         )
     if width > 7 and header.unit(2) and header.find("insul") == 1:
+        if words.says(header.names[3], doses.NOT_IN_GRAMS):
+            all_but_carbs = f"(?!{words.squash(header.names[3])}$).*"
+            return replace(layout, takes=(Take("bolus_u", 5),), leaves=all_but_carbs)
         return replace(layout, takes=(Take("carbs_g", 3), Take("bolus_u", 5)), leaves=".*")
     if width > 4 and "%" in header.names[3]:
         return replace(layout, takes=(Take("basal_u_per_h", 4),), leaves=".*")
-    if len(header.find_all(words.TOTAL)) > 1:
+    if len(header.find_all(doses.TOTAL)) > 1:
         return replace(layout, skips=(Skip(DAILY_TOTAL),), leaves=".*")
     if not has_title or header.find_all(rf"{words.GLUCOSE}|{words.SENSOR}|mg.?dl|mmol"):
         return None
     return replace(
-        layout, takes=(Take("carbs_g", header.find(words.CARBS, unless=words.NOT_GRAMS)),)
+        layout, takes=(Take("carbs_g", header.find(words.CARBS, unless=doses.NOT_CARBS_EATEN)),)
     )
 
 
@@ -247,14 +262,15 @@ def _section(layout: Layout, header: Header, findings: Findings) -> Section | No
     if times is None:
         return None
     glucose = next((at(take.column) for take in layout.takes if take.kind == "glucose"), ABSENT)
-    stream = findings.stream(
+    stream_of = partial(
+        findings.stream,
         layout.name,
         layout.fixed_unit or header.unit(glucose),
         is_unit_fixed=layout.fixed_unit is not None,
         is_utc=times.is_utc,
     )
-    time_of, note_local_time = times.reader(), times.local_time_noter(stream)
-    unit_at = at(layout.unit_column)
+    stream, time_of = stream_of(), times.reader(findings)
+    unit_at, device_at = at(layout.unit_column), at(layout.device)
 
     def taker(take: Take) -> Callable[[Row, str], bool]:
         column, plus, own_times = at(take.column), at(take.plus), list(map(at, take.times))
@@ -269,9 +285,10 @@ def _section(layout: Layout, header: Header, findings: Findings) -> Section | No
             if own_times:
                 time = next(filter(None, (row[c] for c in own_times)), "")
             if take.kind in ("glucose", "scans"):
-                scale = stream.scale_from(words.unit_in(row[unit_at])) if row[unit_at] else 1
-                if stream.add_glucose(time, cell, take.kind, scale) and note_local_time:
-                    note_local_time(time, row)
+                sensor = stream_of(device=row[device_at]) if row[device_at] else stream
+                scale = sensor.scale_from(words.unit_in(row[unit_at])) if row[unit_at] else 1
+                if sensor.add_glucose(time, cell, take.kind, scale):
+                    times.note_local_time(sensor, time, row)
                 return True
             amount = take.factor * sum(words.read_number(part or "0") for part in (cell, row[plus]))
             written = f"{cell} {row[plus]}?"  # so that the summary counts what is no number

@@ -6,6 +6,7 @@ import re
 from edge.core import Unit
 
 from .. import _cells as words
+from .. import _doses as doses
 from .._cells import read_glucose, read_number
 from .._findings import DAILY_TOTAL, LONG_ACTING, NOT_A_READING, OTHER_EVENT, Findings
 from .._tables import Row
@@ -22,7 +23,7 @@ from ._header import (
 
 # The same in every language.
 _DEXCOM_PLACES = {"time": 1, "event": 2, "subtype": 3, "glucose": 7, "insulin": 8, "carbs": 9}
-_RATE_OF_CHANGE, _COUNTER = 11, 12
+_RATE_OF_CHANGE, _COUNTER, _TRANSMITTER = 11, 12, 13
 _EVENT = r"event|ereignis|v.{1,2}nement|gebeurtenis"
 _SUBTYPE = r"sub|unter|sous|sotto"
 _ESTIMATED = r"^(egv|vge)$|estim|stim|gesch"
@@ -43,7 +44,6 @@ def dexcom(header: Header, findings: Findings) -> Section | None:
         return None
     unit = header.unit(at["glucose"])
     stream = findings.stream("Dexcom Clarity", unit)
-    counters_s = stream.column("glucose").counters_s
     time_at, event_at, glucose_at, counter_at = (
         at[name] for name in ("time", "event", "glucose", "counter")
     )
@@ -67,8 +67,9 @@ def dexcom(header: Header, findings: Findings) -> Section | None:
             elif cell and cell == row[at["subtype"]] and not math.isnan(latest):
                 # Low or High in an unknown language: the reading before tells which.
                 cell = "Low" if (unit or Unit.MGDL).to_mgdl(latest) < _MIDDLE_MGDL else "High"
-            if stream.add_glucose(time, cell):
-                counters_s.append(read_number(row[counter_at]))
+            sensor = findings.stream("Dexcom Clarity", unit, device=row[at["transmitter"]])
+            if sensor.add_glucose(time, cell):
+                sensor.column("glucose").counters_s.append(read_number(row[counter_at]))
         elif cell:
             findings.skip(NOT_A_READING)
         elif row[at["insulin"]]:
@@ -77,10 +78,10 @@ def dexcom(header: Header, findings: Findings) -> Section | None:
             findings.skip(OTHER_EVENT)
 
     def take_insulin(time: str, subtype: str, amount: str) -> None:
-        if words.says(subtype, words.LONG_ACTING):
+        if words.says(subtype, doses.SLOW):
             findings.skip(LONG_ACTING)
         else:
-            is_rapid = words.says(subtype, words.RAPID)
+            is_rapid = words.says(subtype, doses.RAPID)
             stream.add_dose("bolus_u" if is_rapid else "any_insulin_u", time, amount)
 
     return Section(time_at, take, at.values())
@@ -90,7 +91,8 @@ def _dexcom_columns(header: Header) -> dict[str, int] | None:
     rates = header.find_all(r"/ ?min")
     if rates == [_RATE_OF_CHANGE] and header.unit(_DEXCOM_PLACES["glucose"]):
         by_place = _DEXCOM_PLACES | {
-            "counter": _COUNTER if len(header.names) > _COUNTER else ABSENT
+            name: column if len(header.names) > column else ABSENT
+            for name, column in (("counter", _COUNTER), ("transmitter", _TRANSMITTER))
         }
         if header.find(r"hh\W?mm") == _DEXCOM_PLACES["time"]:
             return by_place
@@ -105,7 +107,8 @@ def _dexcom_columns(header: Header) -> dict[str, int] | None:
     return by_name | {
         "subtype": header.find(_EVENT, _SUBTYPE),
         "insulin": header.find("insul"),
-        "carbs": header.find(words.CARBS),
+        "carbs": header.find(words.CARBS, unless=doses.NOT_CARBS_EATEN),
+        "transmitter": header.find("transmitter.?id"),
         "counter": header.find("transmitter ?(time|zeit)"),
     }
 
@@ -120,9 +123,9 @@ def libreview(header: Header, findings: Findings) -> Section | None:
         history, scan = with_unit[:2]
     if ABSENT in (history, scan) or not (times := find_time_columns(header)):
         return None
-    rapid = header.find("insul", words.RAPID, unless=_NOT_NUMERIC)
-    carbs = header.find(words.CARBS, unless=words.NOT_GRAMS)
-    long_acting = header.find("insul", words.LONG_ACTING, unless=_NOT_NUMERIC)
+    rapid = header.find("insul", doses.RAPID, unless=_NOT_NUMERIC)
+    carbs = header.find(words.CARBS, unless=doses.NOT_CARBS_EATEN)
+    long_acting = header.find("insul", doses.SLOW, unless=_NOT_NUMERIC)
     strip, calculator = header.find(words.NOT_A_READING), []
     serial = header.find(words.SERIAL)
     if is_complete and scan == history + 1:
@@ -134,7 +137,7 @@ def libreview(header: Header, findings: Findings) -> Section | None:
         serial = first_of(serial, 1 if history == 4 else ABSENT)
         # The reader's calculator logs a dose as meal, correction and the user's change.
         calculator = list(range(ketone + 1, min(ketone + 4, len(header.names))))
-    time_of, unit, width = times.reader(), header.unit(history), len(header.names)
+    time_of, unit, width = times.reader(findings), header.unit(history), len(header.names)
     device, stream = "", findings.stream("LibreView", unit)
 
     def take(row: Row) -> None:
@@ -189,15 +192,18 @@ def carelink(header: Header, findings: Findings) -> Section | None:
     )
     # Of a bolus's two volumes, the selected one comes first and the delivered one second.
     volumes = header.find_all(r"bolus|bolo\b", "volum|menge|hoeveel|cantidad|quantit")
-    bolus = first_of(header.find(r"bolus|bolo\b", words.DELIVERED), *volumes[1:2])
-    carbs = header.find(words.CARBS, unless=words.NOT_GRAMS)
+    bolus = first_of(header.find(r"bolus|bolo\b", doses.DELIVERED), *volumes[1:2])
+    carbs = header.find(words.CARBS, unless=doses.NOT_CARBS_EATEN)
     basal = header.find("basa", r"/ ?(h|std|u)", unless="temp|tijdelijk")
     marker = header.find(r"marker|marqueur|marcador|markier|marcatore")
     new_time = header.find(r"\b(new|neue|nouvel|nuev|nuov|nieuw)", words.TIME)
     exception = header.find("exception")
     finger_sticks = [c for c in range(len(header.names)) if c != glucose and header.unit(c)]
     is_daily = any(words.says(cell, "aggreg") for cell in header.above)
-    stream, time_of = findings.stream("Medtronic CareLink", header.unit(glucose)), times.reader()
+    stream, time_of = (
+        findings.stream("Medtronic CareLink", header.unit(glucose)),
+        times.reader(findings),
+    )
 
     def take(row: Row) -> None:
         time = time_of(row)

@@ -9,37 +9,61 @@ from itertools import pairwise
 from edge.core import DAY_S, Unit
 
 from .. import _cells as words
+from .. import _doses as doses
 from .._cells import is_number, name_column, read_glucose, read_number
-from .._findings import LONG_ACTING, OTHER_EVENT, PLAIN_TABLE, Evidence, Findings, Kind, Labels
+from .._findings import (
+    DELETED,
+    LONG_ACTING,
+    OTHER_EVENT,
+    PLAIN_TABLE,
+    Evidence,
+    Findings,
+    Kind,
+    Labels,
+    Stream,
+)
 from .._recording import ReadOptions, RecordingError
 from .._tables import Row
 from .._times import has_date, read_clock, read_time
-from ._header import ABSENT, Header, Section, find_time_columns, first_of, refuse_split_number
+from ._header import (
+    ABSENT,
+    Header,
+    Section,
+    TimeColumns,
+    find_time_columns,
+    first_of,
+    has_zone,
+    refuse_split_number,
+)
 
-_UNIT = r"mg\W*d\W*l|mmol"
+_UNIT = r"mg\W*(per\W*)?d\W*l|mmol"
 _GRAMS_PER_LITRE = r"\bg ?/ ?l\b"
 _BARE_VALUE = (
     rf"^(value|val|readings?|level|(mess)?wert|valeur|valor|valore|waarde)\b"
     rf"(?!.*({words.NOT_GLUCOSE}|[(\[](k?g|i?u|%)[)\]]))"
 )
+_SENSORS_GLUCOSE = (
+    rf"{words.HISTORY}|^(?=.*({words.SENSOR}))(?=.*({words.GLUCOSE}|{_UNIT}))"
+    r"|^(cgm|sgv|egv|sg)( reading| value)?s?$"
+)
 # Best first.
 _GLUCOSE_NAMES = (
-    rf"{words.HISTORY}|^(?=.*({words.SENSOR}))(?=.*({words.GLUCOSE}|{_UNIT}|reading|value))"
-    r"|^(cgm|sgv|egv|sg)$",
-    rf"^({words.GLUCOSE})\w*( value| level)?\W*({_UNIT})?\W*l?\W*$",
+    _SENSORS_GLUCOSE,
+    rf"^([ck]alibr\w+ )?({words.GLUCOSE})\w*( value| level)?\W*({_UNIT})?\W*l?\W*$",
     words.GLUCOSE,
     rf"{_UNIT}|^(bg|bgl|bs|bz|gl|glu|sugar|cgm|sgv)\b",
+    rf"^(?=.*({words.SENSOR}))(?=.*(reading|value))",
     _BARE_VALUE,
+)
+_RAW = r"\b(raw|roh|brute?\b|un[ck]alibr|unfilter)"
+_OTHER_MEASURE = (
+    rf"^(?!.*({words.GLUCOSE}|{_UNIT})).*({words.NOT_GLUCOSE}|current|signal|volt"
+    r"|\b(no|nr|num|number|index|age|na|mv)\b|#)"
 )
 _NOT_THE_TRACE = (
     rf"{words.NOT_A_READING}|{words.INSULIN}|{words.CARBS}|{words.DERIVED}|change|input"
     r"|\b(id|type|ts|time|timestamp|date|status|flag|source|low|high|serial)\b"
     r"|^(glucose |bg )?units?$"
-)
-_NOT_A_BOLUS = (
-    rf"{words.LONG_ACTING}|\b(iob|tdd|id|ts|day|kind|typ)\b|board|active|daily|per day|type|ratio"
-    r"|factor|sensitiv|request|select|estimat|recommend|time|date|duration|num.{1,2}r|source"
-    r"|plasma|serum|/ ?m?l\b|\bi\.v"
 )
 _MAX_GLUCOSE = 1000
 _MAX_LABEL_COLUMNS = 64
@@ -52,8 +76,8 @@ _GLIMP_EPOCH = re.compile(r"(\d\D?){10}")
 
 
 def chosen_columns(options: ReadOptions) -> list[str]:
-    doses = (options.bolus_column, options.carbs_column, options.basal_column)
-    return [name for name in (*options.time_columns, options.glucose_column, *doses) if name]
+    amounts = (options.bolus_column, options.carbs_column, options.basal_column)
+    return [name for name in (*options.time_columns, options.glucose_column, *amounts) if name]
 
 
 def plain(header: Header, findings: Findings) -> Section | None:
@@ -65,12 +89,12 @@ def plain(header: Header, findings: Findings) -> Section | None:
     times = find_time_columns(header, chosen_times) if chosen_times else find_time_columns(own)
     if times is None:
         return None
-    glucose = chosen
+    glucose, has_rival = chosen, False
     if glucose == ABSENT:
-        glucose = _find_glucose(own, {times.date, times.clock}, options.unit)
-    doses = _find_doses(own, header, options, has_glucose=glucose != ABSENT)
-    doses = [(kind, column) for kind, column in doses if column != glucose]
-    if glucose == ABSENT and not doses:
+        glucose, has_rival = _find_glucose(own, {times.date, times.clock}, options.unit)
+    amounts = _find_doses(own, header, options, has_glucose=glucose != ABSENT)
+    amounts = [(kind, column) for kind, column in amounts if column != glucose]
+    if glucose == ABSENT and not amounts:
         return None
     name = header.names[glucose] if glucose != ABSENT else ""
     scale = 100.0 if words.says(name, _GRAMS_PER_LITRE) else 1.0
@@ -82,8 +106,9 @@ def plain(header: Header, findings: Findings) -> Section | None:
     if chosen != ABSENT:
         stream.evidence = Evidence.USER
     stream.value_column = name_column(glucose + 1, name if header.has_names else "")
-    known = {glucose, times.date, times.clock, times.suffix, times.local, times.offset}
-    known |= {column for _, column in doses}
+    _note_choices(stream, header, times, has_rival=has_rival)
+    known = {glucose, times.date, times.clock, times.half_day, times.local, times.zone}
+    known |= {column for _, column in amounts}
     kept = {header.chosen(column) for column, _ in options.keep_rows}
     labels = {
         column: Labels(header.names[column], column + 1, column in kept)
@@ -92,25 +117,31 @@ def plain(header: Header, findings: Findings) -> Section | None:
     titles, title = Labels("", None, bool(options.sheets)), header.title
     stream.labels = [*labels.values(), titles]
     adders = [(column, each.add) for column, each in labels.items()]
-    kind_columns = header.find_all(words.KIND)
-    time_of, note_local_time = times.reader(), times.local_time_noter(stream)
-    width = len(header.names)
+    flags = [(c, each.name) for c, each in labels.items() if doses.is_withdrawal_flag(each.name)]
+    time_of, width = times.reader(findings), len(header.names)
 
     def retitle(text: str) -> None:
         nonlocal title
         title = text
 
     def take_dose(kind: Kind, time: str, cell: str, row: Row) -> bool:
-        about = " ".join(row[column] for column in kind_columns) or title
-        is_long = words.says(about, words.LONG_ACTING) and not words.says(about, words.RAPID)
-        if kind == "bolus_u" and is_long and read_number(cell) > 0:
-            findings.skip(LONG_ACTING)
-            return True
-        return stream.add_dose(kind, time, cell)
+        if kind == "basal_u_per_h" or not read_number(cell) > 0:
+            return stream.add_dose(kind, time, cell)
+        beside = [(each.name, row[c]) for c, each in labels.items() if row[c]]
+        beside += [("", extra) for extra in row[width:] if extra]
+        if glucose == ABSENT:
+            beside.append((doses.TITLE, title))
+        kind, reason = _judge_dose(kind, beside)
+        if reason:
+            findings.skip(reason)
+        return bool(reason) or stream.add_dose(kind, time, cell)
 
     def take(row: Row) -> None:
+        if flags and any(doses.is_withdrawn(flag, row[column]) for column, flag in flags):
+            findings.skip(DELETED)
+            return
         time, cell, has_dose = time_of(row), row[glucose], False
-        for kind, column in doses:
+        for kind, column in amounts:
             if row[column]:
                 has_dose |= take_dose(kind, time, row[column], row)
         if has_dose and not cell:
@@ -124,10 +155,36 @@ def plain(header: Header, findings: Findings) -> Section | None:
             titles.add(title)
             for column, add in adders:
                 add(row[column])
-            if note_local_time:
-                note_local_time(time, row)
+            times.note_local_time(stream, time, row)
 
     return Section(times.date, take, known, retitle)
+
+
+def _note_choices(stream: Stream, header: Header, times: TimeColumns, *, has_rival: bool) -> None:
+    if has_rival:
+        stream.notes.append(
+            f"Glucose is read from {stream.value_column}; --glucose-column chooses another."
+        )
+    if times.has_rival:
+        column = name_column(times.date + 1, header.names[times.date])
+        stream.notes.append(f"Times are read from {column}; --time-column chooses another.")
+    if times.zone != ABSENT and not header.mostly(times.date, has_zone):
+        column = name_column(times.zone + 1, header.names[times.zone])
+        how = "UTC, not as local" if times.is_utc else "local"
+        stream.notes.append(f"Times are taken as {how} to the zone in {column}.")
+
+
+def _judge_dose(kind: Kind, beside: list[tuple[str, str]]) -> tuple[Kind, str | None]:
+    """Its kind and any reason to skip it, from the other columns' names and cells in its row."""
+    for column, label in beside:
+        if reason := doses.reason_to_skip(column, label, is_insulin=kind != "carbs_g"):
+            return kind, reason
+    if kind == "any_insulin_u":
+        if any(doses.names_slow_insulin(label) for _, label in beside):
+            return kind, LONG_ACTING
+        if any(doses.names_rapid_insulin(column, label) for column, label in beside):
+            return "bolus_u", None
+    return kind, None
 
 
 def _own_columns(header: Header, glucose: int) -> Header:
@@ -142,7 +199,7 @@ def _own_columns(header: Header, glucose: int) -> Header:
     if not starts or dated[0] > first_of(glucose, header.find(words.GLUCOSE), len(header.names)):
         return header
     if glucose == ABSENT:
-        glucose = _find_glucose(header, set(dated), None)
+        glucose = _find_glucose(header, set(dated), None)[0]
     first = max((start for start in starts if start <= glucose), default=0)
     end = min((start for start in starts if start > glucose), default=len(header.names))
     below = [[""] * first + row[first:end] for row in header.below]
@@ -156,46 +213,61 @@ def _is_same_row(header: Header, one: int, other: int) -> bool:
     return len(apart_s) <= len(pairs) / 2 or len(pairs) < 2
 
 
-def _find_glucose(header: Header, time_columns: set[int], given: Unit | None) -> int:
-    def has_values(column: int) -> bool:
-        return any(not math.isnan(read_glucose(cell)) for cell in header.cells(column))
+def _find_glucose(header: Header, time_columns: set[int], given: Unit | None) -> tuple[int, bool]:
+    """The column with the best name, and whether another could have been meant."""
+    ranks: dict[int, int] = {}
+    for rank, pattern in enumerate(_GLUCOSE_NAMES):
+        for column in set(header.find_all(pattern, unless=_NOT_THE_TRACE)) - time_columns:
+            ranks.setdefault(column, rank)
+    counts = {c: sum(not math.isnan(read_glucose(cell)) for cell in header.cells(c)) for c in ranks}
+    columns = sorted(set(ranks) - set(header.find_all(_OTHER_MEASURE)))
+    if not columns:
+        return ABSENT, False
+    max_count = max(counts[column] for column in columns)
 
-    for pattern in _GLUCOSE_NAMES:
-        columns = header.find_all(pattern, unless=_NOT_THE_TRACE)
-        columns = [column for column in columns if column not in time_columns]
-        empty = [column for column in columns if not any(header.cells(column))]
-        columns = [column for column in columns if has_values(column)] or (empty or columns)[:1]
-        units = [header.unit(column) for column in columns]
-        if len(columns) == 2 and set(units) == set(Unit):
-            return columns[units.index(given or Unit.MGDL)]
-        if len(columns) > 1:
-            raise RecordingError(
-                f"columns {columns[0] + 1} and {columns[1] + 1} could both be the sensor's "
-                f"glucose. Choose one, as in --glucose-column {columns[0] + 1}."
-            )
-        if columns:
-            return columns[0]
-    return ABSENT
+    def order(column: int) -> tuple[bool, bool, int, bool, bool]:
+        is_raw = words.says(header.names[column], _RAW)
+        # Beside a full column, a mostly empty "Glucose" holds finger sticks.
+        is_sparse = ranks[column] > 0 and 4 * counts[column] < max_count
+        is_text = not counts[column] and any(header.cells(column))
+        return is_raw, is_sparse, ranks[column], not counts[column], is_text
+
+    first = min(map(order, columns))
+    best = [column for column in columns if order(column) == first]
+    units = [header.unit(column) for column in best]
+    has_rival = any(count and column not in best for column, count in counts.items())
+    if len(best) == 2 and set(units) == set(Unit) and counts[best[0]]:
+        return best[units.index(given or Unit.MGDL)], has_rival
+    if len(best) > 1 and counts[best[0]]:
+        raise RecordingError(
+            f"columns {best[0] + 1} and {best[1] + 1} could both be the sensor's "
+            f"glucose. Choose one, as in --glucose-column {best[0] + 1}."
+        )
+    return best[0], has_rival or first[0]
 
 
 def _find_doses(
     own: Header, whole: Header, options: ReadOptions, *, has_glucose: bool
 ) -> list[tuple[Kind, int]]:
+    other = doses.NOT_A_BOLUS
     bolus = first_of(
-        own.find("bolus", f"{words.DELIVERED}|{words.TOTAL}", "insul", unless=_NOT_A_BOLUS),
-        own.find(r"bolus|\bbolo\b", unless=f"{_NOT_A_BOLUS}|{words.TOTAL}"),
-        own.find("insul", words.RAPID, unless=_NOT_A_BOLUS),
-        own.find(r"^insulin[ae]?\W*(dose)?\W*(u|iu|ie|ui|units?)?\W*$"),
+        own.find("bolus", f"{doses.DELIVERED}|{doses.TOTAL}", "insul", unless=other),
+        own.find(r"bolus|\bbolo\b", unless=f"{other}|{doses.TOTAL}"),
+        own.find("insul", doses.RAPID, unless=other),
     )
+    insulin = own.find(r"^insulin[ae]?\W*(dose)?\W*(u|iu|ie|ui|units?)?\W*$")
+    if insulin == ABSENT:
+        bolus = first_of(bolus, own.find("insul", f"{words.MEAL}|prandial", unless=other))
     if own.find(r"insulin ?(kind|type)") != ABSENT and own.find("bolus") == ABSENT:
-        bolus = ABSENT  # the rows mix insulins
-    carbs = own.find(words.CARBS, unless=words.NOT_GRAMS)
+        bolus = insulin = ABSENT  # the rows mix insulins, perhaps under names that are not known
+    carbs = own.find(words.CARBS, unless=doses.NOT_CARBS_EATEN)
     # Bare "basal" could as well be units in five minutes, or a day's injection.
-    basal = own.find("basal", words.PER_HOUR, unless="%|percent|temp")
-    if not has_glucose and own.find_all(words.TOTAL):
-        bolus = carbs = basal = ABSENT
+    basal = own.find("basal", doses.PER_HOUR, unless="%|percent|temp")
+    if not has_glucose and own.find_all(doses.TOTAL):
+        bolus = insulin = carbs = basal = ABSENT
+    bolus = first_of(whole.chosen(options.bolus_column), bolus)
     found: list[tuple[Kind, int]] = [
-        ("bolus_u", first_of(whole.chosen(options.bolus_column), bolus)),
+        ("any_insulin_u", insulin) if bolus == ABSENT else ("bolus_u", bolus),
         ("carbs_g", first_of(whole.chosen(options.carbs_column), carbs)),
         ("basal_u_per_h", first_of(whole.chosen(options.basal_column), basal)),
     ]

@@ -4,7 +4,7 @@ Every row is a header or its title, or is taken by a layout, or is counted under
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, groupby, islice, takewhile, zip_longest
 
@@ -19,10 +19,9 @@ from .._times import has_date
 from . import _services as services
 from ._declared import declared
 from ._device_makers import carelink, dexcom, libreview
-from ._header import ABSENT, Header, Section, stated_date_order
+from ._header import ABSENT, Header, Section, stated_date_order, states_a_zone
 from ._plain import chosen_columns, invent_names, is_data, plain
-
-_Take = Callable[[Row], None]
+from ._row_checks import chosen_records, with_row_checks
 
 _VENDORS = (dexcom, carelink, libreview, services.tidepool, services.nightscout, declared)
 _MAX_ROWS_ABOVE_HEADER = 200
@@ -30,28 +29,11 @@ _SAMPLE_ROWS = 40
 _SAMPLE_RECORDS = 200
 _MAX_FIELDS = 256
 _MAX_COLUMNS_NAMED = 8
-_MAX_IDS_REMEMBERED = 5000
 _NOT_CHOSEN = "a row that --sheet leaves out"
 _REMARK = "a title or remark"
 _WORDS_OF_A_REMARK = r"change|wechsel|umstell|zone|\bnote|\bnew\b"
 _WIDE_SPACE = re.compile(r"\s{2,}")
 _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
-_PERSON = (
-    r"^(u?subj(ect)?|patient|participant|person[ae]?|personne|persoon|user|pt|proband|paciente"
-    r"|paziente|pacjent|osoba|potilas|child|sujet|sujeto|teilnehmer|пациент|患者)"
-    r" ?(id|code|name)? ?(number|no|nr|num)?$"
-)
-_LIKE_A_DOSE = (
-    rf"{words.INSULIN}|{words.CARBS}|{words.MEAL}|basal|\bdos[ei]|\((i?u|ie|ui|g)\)|\b(be|ke|grams?)\b"
-    r"|humalog|novo(log|rapid)|fiasp|apidra|lyumjev|lantus|levemir|tresiba|toujeo|correction"
-)
-_ABOUT_A_DOSE = (
-    r"ratio\b|factor|sensitiv|type|time|date|duration|descri|\b(id|number)\b|mg.?dl|mmol"
-)
-_NO_DOSE_GIVEN = (
-    r"board|active|request|select|estimat|recommend|required|daily|prime|fill|num.{1,2}r|percent"
-    r"|source|cancel|program|preset|scroll|\bbwz\b|^is "
-)
 
 
 def read_table(table: Table, findings: Findings) -> None:
@@ -77,7 +59,7 @@ def read_records(part: Records, findings: Findings) -> None:
             continue
         if not _is_chosen(findings, list_name, part.title):
             findings.skip(_NOT_CHOSEN, sum(1 for _ in records))
-        for record in records:
+        for record in chosen_records(records, findings):
             take(record, findings)
 
 
@@ -111,6 +93,7 @@ class _Walk:
         self._width = 0
         self._above: Row = []
         """The row before, if it was no data."""
+        self._zone_above = ""
         self._is_chosen = True
         self._headers = 0
         self._plain_sections: dict[tuple[str, ...], Section] = {}
@@ -147,6 +130,8 @@ class _Walk:
                 self._table.put_back([row])
                 self._start_unrecognised()
                 break
+            if states_a_zone(line := " ".join(row)):
+                self._zone_above = line
             lines, data_rows, self._above = lines + 1, data_rows + is_data(row), row
         else:
             where = self._table.place or "a file"
@@ -219,13 +204,13 @@ class _Walk:
     def _start(self, header: Header) -> bool:
         findings = self._findings
         findings.place = self._place(header)
+        header = replace(header, zone_above=self._zone_above)
         section = self._plain_sections.get(tuple(header.names))
         if section is None and (section := _recognise(header, findings)):
             stated = stated_date_order(header.names[section.time_column])
             findings.header_date_order = stated or findings.header_date_order
             findings.columns_seen = findings.columns_seen or header.describe()
-            for wrap in (_naming_unused_doses, _one_person_only, _keeping_chosen_rows):
-                section = replace(section, take=wrap(section, header, findings))
+            section = with_row_checks(section, header, findings)
             if section.retitle:
                 self._plain_sections[tuple(header.names)] = section
             if findings.part > MAX_TABLES:
@@ -370,62 +355,3 @@ def _heads_another_table(header: Header) -> bool:
     if words.says(over_time, _WORDS_OF_A_REMARK):
         return False
     return words.says(over_time, words.TIME) or _lines_up(header.names, row)
-
-
-def _naming_unused_doses(section: Section, header: Header, findings: Findings) -> _Take:
-    unless = _ABOUT_A_DOSE if section.retitle else f"{_ABOUT_A_DOSE}|{_NO_DOSE_GIVEN}"
-    like_doses = header.find_all(_LIKE_A_DOSE, unless=unless)
-    unused = [c for c in like_doses if section.known is not None and c not in section.known]
-
-    def take(row: Row) -> None:
-        for column in unused:
-            if row[column] and re.search("[1-9]", row[column]):
-                findings.unused_columns[quoted(header.names[column])] = None
-        section.take(row)
-
-    return take if unused else section.take
-
-
-def _keeping_chosen_rows(section: Section, header: Header, findings: Findings) -> _Take:
-    wanted: dict[int, set[str]] = {}
-    for name, label in findings.options.keep_rows:
-        if (column := header.chosen(name)) != ABSENT:
-            findings.names_found.add(name)
-            wanted.setdefault(column, set()).add(words.fold(label))
-
-    def take(row: Row) -> None:
-        if all(words.fold(row[column]) in labels for column, labels in wanted.items()):
-            section.take(row)
-        else:
-            findings.skip("a row that --keep-rows leaves out")
-
-    return take if wanted else section.take
-
-
-def _one_person_only(section: Section, header: Header, _findings: Findings) -> _Take:
-    """Refuses a study's table, in which one column tells several people apart."""
-    column = header.find(_PERSON)
-    may_number_rows = column == ABSENT
-    if may_number_rows and section.retitle:
-        column = header.named("id", "pid")
-    first_rows: dict[str, Row] = {}
-    is_shared_by_rows = not may_number_rows
-
-    def take(row: Row) -> None:
-        nonlocal is_shared_by_rows
-        person = row[column]
-        if person in first_rows:
-            is_shared_by_rows = is_shared_by_rows or row != first_rows[person]
-        elif (
-            person and len(first_rows) < _MAX_IDS_REMEMBERED and has_date(row[section.time_column])
-        ):
-            first_rows[person] = row
-        if is_shared_by_rows and len(first_rows) > 1:
-            raise RecordingError(
-                f"it holds several people, told apart by "
-                f"{words.name_column(column + 1, header.names[column])}. "
-                f"Choose one with --keep-rows {column + 1}=WHO."
-            )
-        section.take(row)
-
-    return section.take if column == ABSENT else take

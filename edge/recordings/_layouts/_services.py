@@ -7,7 +7,17 @@ from edge.core import Unit
 
 from .. import _cells as words
 from .._cells import is_number, read_number
-from .._findings import NOT_A_READING, OTHER_EVENT, Evidence, Findings, Kind, Stream
+from .._doses import reason_to_skip
+from .._findings import (
+    DELETED,
+    NOT_A_READING,
+    NOT_GIVEN,
+    OTHER_EVENT,
+    Evidence,
+    Findings,
+    Kind,
+    Stream,
+)
 from .._records import Record, text_of
 from .._tables import Row
 from .._times import read_time
@@ -24,6 +34,7 @@ _AMOUNTS = ("insulin", "carbs", "absolute", "rate", "percent", "duration")
 _NIGHTSCOUT_FIELDS = (
     *_AMOUNTS,
     *("date", "dateString", "created_at", "utcOffset", "sgv", "type", "eventType", "notes", "temp"),
+    "device",
 )
 _HEALTH_BASAL, _HEALTH_BOLUS = "1", "2"
 
@@ -91,12 +102,16 @@ def is_nightscout(record: Record) -> bool:
 
 
 def take_nightscout(record: Record, findings: Findings) -> None:
-    stream = findings.stream("Nightscout", Unit.MGDL, is_unit_fixed=True)
     kind = record.get("type")
+    is_entry = kind == "sgv" or (kind is None and "sgv" in record)
+    device = text_of(record, "device") if is_entry else ""
+    stream = findings.stream("Nightscout", Unit.MGDL, device=device, is_unit_fixed=True)
     if record.get("isValid") is False:
-        findings.skip("a deleted record")
-    elif kind == "sgv" or (kind is None and "sgv" in record):
+        findings.skip(DELETED)
+    elif is_entry:
         _take_entry(record, stream)
+    elif record.get("insulin") and _is_not_given(record):
+        findings.skip(NOT_GIVEN)
     elif kind in ("mbg", "cal"):
         findings.skip(NOT_A_READING)
     elif not _take_treatment(record, stream):
@@ -123,6 +138,11 @@ def nightscout(header: Header, findings: Findings) -> Section | None:
         take_nightscout(record, findings)
 
     return Section(first_of(at["dateString"], at["created_at"]), take)
+
+
+def _is_not_given(record: Record) -> bool:
+    labels = (text_of(record, name) for name in ("type", "eventType"))
+    return any(reason_to_skip("type", label, is_insulin=True) == NOT_GIVEN for label in labels)
 
 
 def _take_entry(entry: Record, stream: Stream) -> None:
@@ -155,16 +175,16 @@ def _take_treatment(record: Record, stream: Stream) -> bool:
 def take_apple_health(record: Record, findings: Findings) -> None:
     kind, time, value = record["type"], text_of(record, "startDate"), text_of(record, "value")
     unit = text_of(record, "unit")
+    stream = findings.stream("Apple Health", device=text_of(record, "sourceName"))
     if kind.endswith("BloodGlucose"):
         if record.get("HKWasUserEntered") == "1":
             findings.skip(NOT_A_READING)
             return
         # A meter's app writes here too, and only its pace tells it from a sensor's.
-        stream = findings.stream("Apple Health", device=text_of(record, "sourceName"))
         stream.evidence, stream.place = Evidence.NAME, "one of its apps"
         stream.add_glucose(time, value, scale=stream.scale_from(words.unit_in(unit)))
         return
-    stream, reason = findings.stream("Apple Health"), record.get("HKInsulinDeliveryReason")
+    reason = record.get("HKInsulinDeliveryReason")
     dose: Kind = "bolus_u" if reason == _HEALTH_BOLUS else "any_insulin_u"
     if kind.endswith("Carbohydrates"):
         dose = "carbs_g"
