@@ -43,10 +43,8 @@ NO_DOSE_GIVEN = (
 """An amount, but none that was taken at that moment."""
 _A_TIME = r"(?<!meal)(?<!meal )time|date|\b(ts|day)\b"
 NOT_A_BOLUS = rf"{SLOW}|{ABOUT_A_DOSE}|{NO_DOSE_GIVEN}|{_A_TIME}|plasma|serum|/ ?m?l\b|\bi\.v"
-_OTHER_CARB_UNIT = (
-    r"[/%]|percent|porti|porci|porzion|racion|serving|chang|choice|einheit|\bk?cal"
-    r"|\b(be|ke|khe|cp|ww|\u0445\u0435|kj|oz|units?)\b"
-)
+_EXCHANGES = r"porti|porci|porzion|racion|serving|chang|choice|\b(be|ke|khe|cp|ww|\u0445\u0435)\b"
+_OTHER_CARB_UNIT = rf"{_EXCHANGES}|[/%]|percent|einheit|\bk?cal|\b(kj|oz|units?)\b"
 NOT_IN_GRAMS = rf"{_OTHER_CARB_UNIT}|^(?!.*({GRAMS})).*[(\[].+[)\]]"
 """Whatever stands in brackets is taken for a unit."""
 NOT_CARBS_EATEN = (
@@ -67,9 +65,13 @@ _BESIDE_A_LABEL = re.compile(
 @lru_cache(maxsize=1024)
 def reason_to_skip(column: str, label: str, *, is_insulin: bool) -> str | None:
     """Why the amount in a row with this label is no bolus or meal."""
-    if not is_insulin and says(column, words.CARBS) and says(column, "unit|einheit"):
-        is_other_unit = label[:1].isalpha() and not says(label, GRAMS)
-        return "carbohydrate that is not in grams" if is_other_unit else None
+    if not is_insulin and says(column, "unit|einheit") and label[:1].isalpha():
+        is_of_carbs = says(column, words.CARBS) or says(label, _EXCHANGES)
+        return (
+            "carbohydrate that is not in grams" if is_of_carbs and not says(label, GRAMS) else None
+        )
+    if says(column, "basal"):
+        return None
     # In a note, "long walk" or "prime rib" says nothing of the dose: the word must stand alone.
     is_note = not says(column, _NAMES_THE_DOSE)
     text = " ".join(_BESIDE_A_LABEL.sub(" ", fold(label)).split()) if is_note else fold(label)
@@ -81,7 +83,9 @@ def reason_to_skip(column: str, label: str, *, is_insulin: bool) -> str | None:
         return DAILY_TOTAL
     if has(f"{_WITHDRAWN}|{_PRIMED}|recommend|suggest" if is_insulin else _WITHDRAWN):
         return NOT_GIVEN
-    return LONG_ACTING if is_insulin and has(SLOW) and not says(label, RAPID) else None
+    # A pump's status may say "basal", and a bolus may be "prolonged".
+    is_slow = has(SLOW) and not says(label, RAPID) and not says(column, "bolus|stat(us|e)")
+    return LONG_ACTING if is_insulin and is_slow else None
 
 
 def names_slow_insulin(note: str) -> bool:

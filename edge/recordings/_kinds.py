@@ -1,4 +1,4 @@
-"""Which rows and tables are the sensor's, where no vendor's layout says so.
+"""Which rows of a table are the sensor's, where no vendor's layout says so.
 
 Words decide where they are known. Otherwise the times do: a sensor's readings take turns, so rows
 that come on top of an unbroken trace are something else, whatever they are called.
@@ -7,7 +7,7 @@ that come on top of an unbroken trace are something else, whatever they are call
 import re
 from dataclasses import dataclass
 from enum import Enum, auto
-from itertools import chain, compress, pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,6 @@ from ._findings import (
     COVERED,
     MAX_LABELS,
     NOT_A_READING,
-    PLAIN_TABLE,
     Column,
     Evidence,
     Findings,
@@ -32,6 +31,7 @@ from ._findings import (
     Stream,
 )
 from ._recording import RecordingError
+from ._table_choice import MIN_RUN_ROWS, listed, read_as_one
 from ._times import Order, has_date
 from ._trace import (
     MAX_SENSOR_STEP_S,
@@ -45,12 +45,9 @@ from ._trace import (
 
 _MAX_LABEL_CHARS = 48
 _MAX_CODES = 10
-_MAX_LABELS_NAMED = 6
 _MAX_LEADING_LABELS = 4
-_MIN_RUN_ROWS = 4
 _MIN_TRACE_ROWS = 12
 _MAX_TYPICAL_MMOL = 30
-_MAX_LEVEL_RATIO = 1.4
 _UNIT_COLUMN = r"^(units?|einheit|unite|unidad|unita|eenheid)$"
 _NAME = r"^((first|last|full) )?(name|nom|nombre|nome|naam|navn|namn|who|patient)\b"
 _TREND_COLUMN = r"trend|tend[ae]n|direction|arrow|pfeil"
@@ -122,7 +119,7 @@ class _Group:
 
 
 @dataclass(frozen=True)
-class _Places:
+class _Positions:
     """Where each row stands in the trace."""
 
     off: Mask
@@ -188,7 +185,7 @@ class _Sorter:
             rows = np.flatnonzero((codes == code) & is_open)
             if len(rows):
                 is_run = cadence_s(self._times_s[rows], if_none_s=np.inf) <= MAX_SENSOR_STEP_S
-                is_run &= len(rows) >= _MIN_RUN_ROWS
+                is_run &= len(rows) >= MIN_RUN_ROWS
                 groups.append(_Group(label, rows, len(codes), _meaning(label), is_run))
         return sorted(groups, key=lambda group: -group.count)
 
@@ -245,13 +242,13 @@ class _Sorter:
     def _outside_the_trace(self, groups: list[_Group]) -> list[_Group]:
         if not groups:
             return []
-        places = self._find_places()
-        return [group for group in groups if not self._continues(group, places)]
+        positions = self._find_positions()
+        return [group for group in groups if not self._continues(group, positions)]
 
-    def _continues(self, group: _Group, places: _Places) -> bool:
+    def _continues(self, group: _Group, positions: _Positions) -> bool:
         """Whether its rows take their turns among the others, and join them without leaps."""
-        rows, (earlier, later) = group.rows, places.neighbours
-        in_turn = places.in_turn[rows]
+        rows, (earlier, later) = group.rows, positions.neighbours
+        in_turn = positions.in_turn[rows]
         joins = np.where(rows[earlier], earlier, later)[rows[earlier] != rows[later]]
         if not len(joins):
             # Nothing shows that it is the same quantity, so its label has to.
@@ -265,7 +262,7 @@ class _Sorter:
         in_turn &= ~is_covered(self._times_s[rows], others_s, step_s)
         return all(
             each.sum() >= _MIN_SHARE_IN_TURN * len(each)
-            for each in (in_turn, places.in_turn[joins])
+            for each in (in_turn, positions.in_turn[joins])
         )
 
     def _sort_by_times(self, labels: Labels) -> None:
@@ -276,7 +273,7 @@ class _Sorter:
             raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
         if len(groups) < 2 or (labels.is_chosen and not says(labels.name, words.DEVICE)):
             return
-        places = self._find_places()
+        positions = self._find_positions()
         leading = [group for group in groups[:_MAX_LEADING_LABELS] if group.is_run]
         is_extra, kept = np.zeros(len(self._values), bool), []
         for group in groups:
@@ -286,7 +283,7 @@ class _Sorter:
             elif leading and group is not groups[0] and not _is_level(group.label):
                 is_other = group.meaning not in (_Meaning.UNKNOWN, _Meaning.SENSOR)
                 is_suspect = is_other or _is_about_rows(labels)
-                is_apart = is_extra | places.off | (places.alone & is_suspect)
+                is_apart = is_extra | positions.off | (positions.alone & is_suspect)
                 if 2 * np.sum(group.rows & is_apart) >= group.count:
                     if is_bare and not labels.is_title and groups[0].label:
                         raise self._cannot_tell(labels, groups, "sorts the rows into kinds")
@@ -296,7 +293,7 @@ class _Sorter:
             if any(group is each for each in leading):
                 times_s = np.sort(self._times_s[group.rows])
                 is_extra |= is_covered(self._times_s, times_s, cadence_s(times_s, 0.25))
-        self._check_kept(labels, kept)
+        self._check_one_person(labels, kept)
 
     def _mgdl(self, rows: Mask | NDArray[np.intp]) -> Floats:
         """Near enough to judge steps by, before the unit is settled. NaN for LOW and HIGH."""
@@ -309,7 +306,7 @@ class _Sorter:
         series = Series(self._times_s[rows], self._mgdl(rows))
         return in_time_order([series[~np.isnan(series.values)]])
 
-    def _find_places(self) -> _Places:
+    def _find_positions(self) -> _Positions:
         rows = np.flatnonzero(self._is_left & self._is_timed)
         rows = rows[np.argsort(self._times_s[rows], kind="stable")]
         times_s = self._times_s[rows]
@@ -320,7 +317,7 @@ class _Sorter:
         if len(rows) >= _MIN_TRACE_ROWS:
             in_turn[rows] = rhythm.in_turn & ~is_leap[:-1] & ~is_leap[1:]
         is_near = np.diff(times_s) <= MAX_SENSOR_STEP_S
-        return _Places(off, alone, in_turn, (rows[:-1][is_near], rows[1:][is_near]))
+        return _Positions(off, alone, in_turn, (rows[:-1][is_near], rows[1:][is_near]))
 
     def _settle_overlap(
         self, labels: Labels, groups: list[_Group], group: _Group, extra: Mask
@@ -398,7 +395,7 @@ class _Sorter:
         marked = f"marked {label} in" if is_safe else "set apart from the trace by"
         self._drop(group.rows, f"a row {marked} {_name(labels)}")
 
-    def _check_kept(self, labels: Labels, kept: list[_Group]) -> None:
+    def _check_one_person(self, labels: Labels, kept: list[_Group]) -> None:
         """Where a column may mean something that neither words nor times have shown."""
         unknown = [g for g in kept if g.label and g.meaning is not _Meaning.SENSOR]
         if len(kept) < 2 or not unknown or says(labels.name, words.DEVICE):
@@ -418,20 +415,15 @@ class _Sorter:
             parts = {quoted(group.label): self._values[group.indices] for group in kept}
             what = f"the rows in {len(kept)} groups by {_name(labels)}"
             must_match = are_apart and is_doubtful
-            _read_as_one(what, parts, _flag(labels), self._findings, must_match=must_match)
+            read_as_one(what, parts, _flag(labels), self._findings, must_match=must_match)
 
     def _cannot_tell(self, labels: Labels, groups: list[_Group], does: str) -> RecordingError:
-        seen = _listed([f"{quoted(group.label)} ({group.count:,} rows)" for group in groups])
+        seen = listed([f"{quoted(group.label)} ({group.count:,} rows)" for group in groups])
         where = f" of {self._stream.place}" if self._stream.place else ""
         return RecordingError(
             f"{_name(labels)}{where} {does}: {seen}. Say which is the sensor's glucose, "
             f"with {_flag(labels)}."
         )
-
-
-def _listed(items: list[str]) -> str:
-    more = " and more" if len(items) > _MAX_LABELS_NAMED else ""
-    return ", ".join(items[:_MAX_LABELS_NAMED]) + more
 
 
 def _name(labels: Labels) -> str:
@@ -474,19 +466,6 @@ def _may_be_remark(group: _Group, *, is_mostly_empty: bool) -> bool:
     return is_mostly_empty
 
 
-def _read_as_one(
-    what: str, parts: dict[str, Floats], flag: str, findings: Findings, *, must_match: bool
-) -> None:
-    """Says that several parts make one trace, or refuses if their sizes must match and do not."""
-    typical = [float(np.median(values.clip(0, 1000))) for values in parts.values()]
-    if must_match and max(typical) > _MAX_LEVEL_RATIO * min(typical):
-        raise RecordingError(
-            f"{what} hold values of different sizes, and nothing says which are glucose: "
-            f"{_listed(list(parts))}. Choose with {flag}."
-        )
-    findings.note(f"Read as one person's glucose: {what}; {flag} chooses among them.")
-
-
 def _is_level(label: str) -> bool:
     return bool(np.isinf(words.read_glucose(label)))
 
@@ -499,58 +478,3 @@ def _could_sort(labels: Labels) -> bool:
         return False
     numbers = [label for label in labels.code_of if words.is_number(label) or has_date(label)]
     return len(numbers) <= _MAX_CODES and (len(labels.code_of) > 1 or _names_the_sensor(labels))
-
-
-def choose_tables(order: Order, findings: Findings) -> list[tuple[Stream, Column]]:
-    """The glucose columns that are a sensor's. The rows of the others are counted."""
-    found = findings.columns("glucose")
-    if len(found) < 2:
-        return found
-    walls_s = [rows_of(stream, column, order).wall_s for stream, column in found]
-    paces_s = [cadence_s(wall_s[~np.isnan(wall_s)], if_none_s=np.inf) for wall_s in walls_s]
-    is_trace = [
-        len(wall_s) >= _MIN_RUN_ROWS and pace_s <= MAX_TRACE_STEP_S
-        for wall_s, pace_s in zip(walls_s, paces_s, strict=True)
-    ]
-    traces = list(compress(found, is_trace))
-    best = max((stream for stream, _ in found), key=lambda stream: stream.evidence)
-    if traces and best.evidence is Evidence.NAME:
-        unnamed = max((stream for stream, _ in traces), key=lambda stream: stream.evidence)
-        if unnamed.evidence is Evidence.NONE:
-            raise RecordingError(
-                f"{best.place or 'the first table'} has only scattered glucose values, and "
-                f"nothing says what {unnamed.value_column} of {unnamed.place or 'the first table'} "
-                "holds. Choose with --sheet or --glucose-column."
-            )
-    chosen = []
-    for (stream, column), wall_s, is_own_trace in zip(found, walls_s, is_trace, strict=True):
-        place = stream.place or "the first table"
-        if stream.evidence < best.evidence:
-            findings.skip(f"a row of {place}, where another table is the sensor's", len(column))
-        elif (
-            stream.evidence is not Evidence.VENDOR
-            and traces
-            and not is_own_trace
-            and not _is_an_end(wall_s, list(compress(walls_s, is_trace)))
-        ):
-            findings.skip(f"a value of {place}, too scattered for a sensor's", len(column))
-        else:
-            chosen.append((stream, column))
-    if len(chosen) > 1 and best.layout == PLAIN_TABLE:
-        parts = {
-            stream.place or f"table {number}": column.arrays()[3]
-            for number, (stream, column) in enumerate(chosen, start=1)
-        }
-        is_bare = best.evidence is Evidence.NONE
-        _read_as_one(_listed(list(parts)), parts, "--sheet", findings, must_match=is_bare)
-    return chosen
-
-
-def _is_an_end(wall_s: Floats, traces_s: list[Floats]) -> bool:
-    """Whether a few rows are just the start or end of a trace."""
-    for trace_s in traces_s:
-        beyond_s = np.maximum(np.nanmin(trace_s) - wall_s, wall_s - np.nanmax(trace_s))
-        steps = np.sort(beyond_s) / cadence_s(trace_s[~np.isnan(trace_s)])
-        if np.allclose(steps, np.arange(1, len(steps) + 1), atol=0.1):
-            return True
-    return False

@@ -26,9 +26,10 @@ from ._clocks import (
 from ._containers import open_parts
 from ._date_order import find_date_order
 from ._findings import OTHER_EVENT, PLAIN_TABLE, Column, Evidence, Findings, Kind, Stream
-from ._kinds import choose_tables, sort_rows
+from ._kinds import sort_rows
 from ._layouts import chosen_columns, read_records, read_table
 from ._recording import ReadOptions, Recording, RecordingError
+from ._table_choice import choose_tables
 from ._tables import Table
 from ._times import Order
 from ._trace import DOSE_KINDS, MAX_TRACE_STEP_S, find_unit, merge, to_mgdl, with_doses

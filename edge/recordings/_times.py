@@ -43,7 +43,7 @@ _CLOCK_FIRST = re.compile(r"(\d\d?:[\d:]+(?:\s?[AaPp][Mm])?)[ ,]+(.+)")
 _YEAR_LAST = re.compile(r"(\D+ \d\d?) (\d\d:.*) (\d{4})")
 _HALF_DAY_FIRST = re.compile(r"(.*?)\s*(?:(午前|上午|오전)|午後|下午|오후)\s*(\d[\d:]+)")
 _ZONE = re.compile(
-    r"\b[A-Z][a-z]+(/[A-Z][\w-]+){1,2}|(\b(UTC|GMT) ?|^)[-+\u2212]\d\d?(:?\d\d)?\b"
+    r"\b[A-Z][A-Za-z]+(/[A-Z][\w-]+){1,2}|(\b(UTC|GMT) ?|^)[-+\u2212]\d\d?(:?\d\d)?\b"
     rf"|\b({'|'.join(_ZONE_HOURS)})\b(?! ?[-+\u2212]| [Oo]ff)"
 )
 Order = Literal["dmy", "mdy", "ymd"]
@@ -117,7 +117,7 @@ def _with_half_day_last(text: str) -> str:
 @lru_cache(maxsize=256)
 def read_zone(text: str, given: tzinfo | None = None) -> tzinfo | None:
     """The zone or offset that a text names. An abbreviation of the given zone means that zone."""
-    for match in _ZONE.finditer(text):
+    for match in _ZONE.finditer(text if "/" in text or " " in text else text.upper()):
         if given and match[0] in abbreviations(given):
             return given
         if clock := read_clock(f"00:00 {match[0]}"):

@@ -17,7 +17,8 @@ from .. import _doses as doses
 from .._findings import DAILY_TOTAL, LONG_ACTING, NOT_A_READING, OTHER_EVENT, Findings, Kind
 from .._tables import Row
 from .._times import has_date
-from ._header import ABSENT, Header, Section, TimeColumns, find_time_columns
+from ._header import ABSENT, Header, Section
+from ._time_columns import TimeColumns, find_time_columns
 
 _UNIT = "(mgdl|mmoll)"
 

@@ -11,15 +11,8 @@ from .._cells import read_glucose, read_number
 from .._findings import DAILY_TOTAL, LONG_ACTING, NOT_A_READING, OTHER_EVENT, Findings
 from .._tables import Row
 from .._times import has_date, read_time
-from ._header import (
-    ABSENT,
-    Header,
-    Section,
-    TimeColumns,
-    find_time_columns,
-    first_of,
-    refuse_split_number,
-)
+from ._header import ABSENT, Header, Section, first_of, refuse_split_number
+from ._time_columns import TimeColumns, find_time_columns
 
 # The same in every language.
 _DEXCOM_PLACES = {"time": 1, "event": 2, "subtype": 3, "glucose": 7, "insulin": 8, "carbs": 9}

@@ -25,16 +25,8 @@ from .._findings import (
 from .._recording import ReadOptions, RecordingError
 from .._tables import Row
 from .._times import has_date, read_clock, read_time
-from ._header import (
-    ABSENT,
-    Header,
-    Section,
-    TimeColumns,
-    find_time_columns,
-    first_of,
-    has_zone,
-    refuse_split_number,
-)
+from ._header import ABSENT, Header, Section, first_of, refuse_split_number
+from ._time_columns import TimeColumns, find_time_columns, has_zone
 
 _UNIT = r"mg\W*(per\W*)?d\W*l|mmol"
 _GRAMS_PER_LITRE = r"\bg ?/ ?l\b"
@@ -50,6 +42,7 @@ _SENSORS_GLUCOSE = (
 _GLUCOSE_NAMES = (
     _SENSORS_GLUCOSE,
     rf"^([ck]alibr\w+ )?({words.GLUCOSE})\w*( value| level)?\W*({_UNIT})?\W*l?\W*$",
+    r"^(sensor|capteur) (reading|value)s?$",
     words.GLUCOSE,
     rf"{_UNIT}|^(bg|bgl|bs|bz|gl|glu|sugar|cgm|sgv)\b",
     rf"^(?=.*({words.SENSOR}))(?=.*(reading|value))",
@@ -168,10 +161,16 @@ def _note_choices(stream: Stream, header: Header, times: TimeColumns, *, has_riv
     if times.has_rival:
         column = name_column(times.date + 1, header.names[times.date])
         stream.notes.append(f"Times are read from {column}; --time-column chooses another.")
-    if times.zone != ABSENT and not header.mostly(times.date, has_zone):
+    if header.mostly(times.date, has_zone):
+        return
+    unread = header.find("time ?zone|zeitzone")
+    if times.zone == ABSENT and not times.is_utc and any(header.cells(unread)):
+        column = name_column(unread + 1, header.names[unread])
+        stream.notes.append(f"The zone in {column} was not understood; --timezone gives it.")
+    if times.zone != ABSENT:
         column = name_column(times.zone + 1, header.names[times.zone])
-        how = "UTC, not as local" if times.is_utc else "local"
-        stream.notes.append(f"Times are taken as {how} to the zone in {column}.")
+        how = "UTC, and shown in" if times.is_utc else "local times in"
+        stream.notes.append(f"Times are taken as {how} the zone of {column}.")
 
 
 def _judge_dose(kind: Kind, beside: list[tuple[str, str]]) -> tuple[Kind, str | None]:
@@ -180,7 +179,11 @@ def _judge_dose(kind: Kind, beside: list[tuple[str, str]]) -> tuple[Kind, str | 
         if reason := doses.reason_to_skip(column, label, is_insulin=kind != "carbs_g"):
             return kind, reason
     if kind == "any_insulin_u":
-        if any(doses.names_slow_insulin(label) for _, label in beside):
+        if any(
+            doses.names_slow_insulin(label)
+            for column, label in beside
+            if not words.says(column, "basal")
+        ):
             return kind, LONG_ACTING
         if any(doses.names_rapid_insulin(column, label) for column, label in beside):
             return "bolus_u", None
@@ -223,12 +226,12 @@ def _find_glucose(header: Header, time_columns: set[int], given: Unit | None) ->
     columns = sorted(set(ranks) - set(header.find_all(_OTHER_MEASURE)))
     if not columns:
         return ABSENT, False
-    max_count = max(counts[column] for column in columns)
+    sensors = [counts[c] for c in columns if words.says(header.names[c], words.SENSOR)]
 
     def order(column: int) -> tuple[bool, bool, int, bool, bool]:
         is_raw = words.says(header.names[column], _RAW)
-        # Beside a full column, a mostly empty "Glucose" holds finger sticks.
-        is_sparse = ranks[column] > 0 and 4 * counts[column] < max_count
+        # Beside a sensor's full column, a mostly empty "Glucose" holds finger sticks.
+        is_sparse = ranks[column] > 0 and 4 * counts[column] < max(sensors, default=0)
         is_text = not counts[column] and any(header.cells(column))
         return is_raw, is_sparse, ranks[column], not counts[column], is_text
 

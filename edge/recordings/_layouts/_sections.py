@@ -19,9 +19,10 @@ from .._times import has_date
 from . import _services as services
 from ._declared import declared
 from ._device_makers import carelink, dexcom, libreview
-from ._header import ABSENT, Header, Section, stated_date_order, states_a_zone
+from ._header import ABSENT, Header, Section
 from ._plain import chosen_columns, invent_names, is_data, plain
 from ._row_checks import chosen_records, with_row_checks
+from ._time_columns import stated_date_order, states_a_zone
 
 _VENDORS = (dexcom, carelink, libreview, services.tidepool, services.nightscout, declared)
 _MAX_ROWS_ABOVE_HEADER = 200

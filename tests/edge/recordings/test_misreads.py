@@ -41,6 +41,12 @@ def test_the_best_named_glucose_column_is_taken_and_named(read, rival, right):
     assert f"Glucose is read from column 3 ('{right}')" in recording.describe()
 
 
+def test_glucose_that_starts_late_still_beats_a_bare_value(read):
+    earlier = [(time, f"{70 + n % 5},") for n, (time, _) in enumerate(trace(50, start_min=-300))]
+    later = [(time, f",{mgdl}") for time, mgdl in DAY]
+    assert values(read(section("time,value,glucose", earlier + later))) == MGDL
+
+
 def test_a_mostly_empty_glucose_column_loses_to_the_sensors(read):
     content = table("time,Sensor reading,Glucose", (DAY[:1], "99"), (DAY[1:], ""))
     assert values(read(content)) == MGDL
@@ -67,6 +73,7 @@ def test_the_time_of_the_reading_is_taken_and_named(read, header, form):
     ("header", "form", "timezone"),
     [
         ("created_at", "{t}", None),
+        ("created_at,sensor start", "{t},2026-01-10 09:00", None),
         ("time,timezone", "{t},UTC", "Asia/Tokyo"),
         ("time,timezone", "{later},Europe/Paris", None),
         ("time,tz", "{later:%d/%m/%Y %R},CET", "Asia/Tokyo"),
@@ -74,6 +81,7 @@ def test_the_time_of_the_reading_is_taken_and_named(read, header, form):
         ("local time,utc offset", "{later},+0100", None),
         ("local time,utc offset", "{later},60", None),
         ("time,zone", "{t},3", None),
+        ("time,zone", "{t},utc", "Asia/Tokyo"),
         ("Time (UTC+1)", "{later}", "America/New_York"),
         ("Time (Europe/Paris)", "{later}", None),
         ("All times are UTC\ntime", "{t}", "Asia/Tokyo"),
@@ -84,6 +92,11 @@ def test_the_time_of_the_reading_is_taken_and_named(read, header, form):
 )
 def test_a_zone_that_the_file_states_is_followed(read, header, form, timezone):
     assert times(read(lines(f"{header},glucose", form + ",{g}"), timezone=timezone))[0] == FIRST
+
+
+def test_a_zone_that_is_not_understood_is_pointed_out(read):
+    recording = read(lines("time,timezone,glucose", "{t},Romance Standard Time,{g}"))
+    assert "zone in column 2 ('timezone') was not understood" in recording.describe()
 
 
 def test_each_row_may_have_its_own_zone(read):
@@ -156,6 +169,9 @@ def test_insulin_that_is_no_bolus_is_counted(read, columns, cells, reason):
         ("Type", "backfill"),
         ("Event", "sick day"),
         ("deleted", "false"),
+        ("Bolus type", "Prolonged"),
+        ("Basal insulin", "Lantus"),
+        ("Pump status", "Basal running"),
     ],
 )
 def test_a_remark_costs_no_dose(read, column, label):
@@ -189,6 +205,12 @@ def test_an_amount_that_is_not_used_is_named(read, name):
     recording = read(f"time;glucose;{name}", f"{at(0)};100;4")
     assert (len(recording.past.carbs_g), len(recording.past.bolus_u)) == (0, 0)
     assert f"not used: '{name}'" in recording.describe()
+
+
+@pytest.mark.parametrize(("unit", "carbs_g"), [("BE", []), ("g", [4]), ("mg/dL", [4])])
+def test_a_rows_own_unit_applies_to_its_carbohydrate(read, unit, carbs_g):
+    rows = (f"{at(0)},100,,mg/dL", f"{at(5)},,4,{unit}")
+    assert read("time,glucose,carbs,unit", *rows).past.carbs_g.values.tolist() == carbs_g
 
 
 def test_mealtime_insulin_is_a_bolus_and_a_meals_time_is_no_dose(read):
