@@ -5,6 +5,7 @@ Which number is the day can only be told from the whole file.
 
 import math
 import re
+import unicodedata
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
@@ -117,6 +118,7 @@ def _with_half_day_last(text: str) -> str:
 @lru_cache(maxsize=256)
 def read_zone(text: str, given: tzinfo | None = None) -> tzinfo | None:
     """The zone or offset that a text names. An abbreviation of the given zone means that zone."""
+    text = unicodedata.normalize("NFKC", text)
     for match in _ZONE.finditer(text if "/" in text or " " in text else text.upper()):
         if given and match[0] in abbreviations(given):
             return given

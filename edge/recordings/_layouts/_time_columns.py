@@ -68,8 +68,11 @@ class TimeColumns:
         if self.zone == ABSENT:
             return written
 
+        zone: tzinfo | None = None
+
         def zoned(row: Row) -> str:
-            time, zone = written(row), _zone_in(row[self.zone], given)
+            nonlocal zone  # a row that names none is in that of the row before
+            time, zone = written(row), _zone_in(row[self.zone], given) or zone
             if zone is None:
                 return time
             is_fixed = zone.utcoffset(None) is not None

@@ -99,6 +99,12 @@ def test_a_zone_that_is_not_understood_is_pointed_out(read):
     assert "zone in column 2 ('timezone') was not understood" in recording.describe()
 
 
+def test_a_row_without_a_zone_keeps_the_one_before(read):
+    rows = (f"{at(0)},\uff35\uff34\uff23,100", f"{at(5)},,101")
+    recording = read("time,timezone,glucose", *rows, timezone="Asia/Tokyo")
+    assert times(recording) == [FIRST, "2026-01-14T06:07:00Z"]
+
+
 def test_each_row_may_have_its_own_zone(read):
     rows = ("2026-01-14 07:02,Europe/Paris,100", "2026-01-14 06:07,Europe/London,101")
     assert times(read("time,timezone,glucose", *rows)) == [FIRST, "2026-01-14T06:07:00Z"]
