@@ -1,20 +1,17 @@
-"""A row that may name columns, where it keeps its times, and how the rows under it are read."""
+"""A row that may name columns, and how the rows under it are read."""
 
-import math
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
-from operator import itemgetter
 from statistics import median
 
 from edge.core import Unit
 
 from .. import _cells as words
 from .._cells import is_number, name_column
-from .._findings import Stream
 from .._recording import RecordingError
 from .._tables import Row
-from .._times import Order, has_date, read_clock, read_time
+from .._times import has_date, read_clock
 
 _MAX_COLUMNS_DESCRIBED = 8
 _PERSONS_NAME = r"[A-Z][a-z]+( [A-Z][a-z]+)?"
@@ -22,15 +19,6 @@ _NO_PERSON = rf"{words.GLUCOSE}|{words.INSULIN}|{words.CARBS}|{words.NOT_GLUCOSE
 
 ABSENT = -1
 """The index of a column that is not there. Every row is given an empty last cell."""
-_OTHER_TIME = (
-    r"birth|geburt|naiss|nacim|\bdob\b|upload|export|modif|updated|previous|\bnew\b|\bend|session"
-    r"|insert|zone|offset|duration|transmit|internal"
-)
-_UTC = r"\b(utc|gmt|zulu)\b(?! ?[-+] ?\d)"
-_OFFSET = r"^(utc|tz|time ?zone|gmt) ?off ?set"
-_ZONE = re.compile(r"(GMT|UTC)[-+]\d\d:\d\d")
-_CLOCK_IN_DATE = re.compile(r"[T ]\d\d?:.*")
-_DOTTED_CLOCK = re.compile(r"[012]?\d\.[0-5]\d(\.[0-5]\d)?")
 
 
 @dataclass(frozen=True)
@@ -43,6 +31,8 @@ class Header:
     """The line above if it stands alone, else the sheet's or file's name."""
     has_names: bool = True
     """False if the names are not the file's own."""
+    zone_above: str = ""
+    """A line before the table that says which zone its times are in."""
 
     def find_all(self, *patterns: str, unless: str = "(?!)") -> list[int]:
         """The columns whose name matches every pattern."""
@@ -129,93 +119,3 @@ def refuse_split_number(row: Row, column: int) -> None:
             "a row has more cells than the header, as when a decimal comma is also the separator. "
             "Save it with semicolons or decimal points."
         )
-
-
-@dataclass(frozen=True)
-class TimeColumns:
-    date: int
-    clock: int = ABSENT
-    suffix: int = ABSENT
-    """AM or PM, or a zone."""
-    local: int = ABSENT
-    """The person's own clock, beside a time in UTC."""
-    is_utc: bool = False
-    offset: int = ABSENT
-
-    def local_time_noter(self, stream: Stream) -> Callable[[str, Row], None] | None:
-        """For a table that gives the person's own clock or offset beside each time."""
-        if self.local == self.offset == ABSENT:
-            return None
-        return lambda time, row: stream.add_local_time(
-            time, row[self.local], _offset_min(row[self.offset])
-        )
-
-    def reader(self) -> Callable[[Row], str]:
-        date, clock, half = self.date, self.clock, self.suffix
-        if clock == ABSENT and half == ABSENT:
-            return itemgetter(date)
-        if clock == ABSENT:
-            return lambda row: f"{row[date]} {row[half]}"
-
-        def joined(row: Row) -> str:
-            day = _CLOCK_IN_DATE.sub("", row[date]) if ":" in row[date] else row[date]
-            return f"{day} {row[clock]} {row[half]}".rstrip()
-
-        return joined
-
-
-def find_time_columns(header: Header, chosen: Sequence[int] = ()) -> TimeColumns | None:
-    named = list(chosen) or header.find_all(words.TIME, unless=_OTHER_TIME)
-    unnamed = [] if chosen else [c for c in header.find_all(unless=_OTHER_TIME) if c not in named]
-    if not named:  # a name may explain its format, as in "Time (with zone offset)"
-        named = [c for c in header.find_all("^time|^date") if header.mostly(c, has_date)]
-        named = [c for c in named if words.says(header.names[c], "zone|offset")]
-    offset = header.find(_OFFSET)
-    # A long number counts as a time only under such a name: it may be a serial number.
-    dated = [c for c in named if header.mostly(c, has_date)]
-    dated += [c for c in unnamed if header.mostly(c, lambda t: has_date(t) and not is_number(t))]
-    clocks = [c for c in named if header.mostly(c, _DOTTED_CLOCK.fullmatch)]
-    clocks = [c for c in named + unnamed if header.mostly(c, read_clock)] or clocks
-    halves = [c for c in named + unnamed if header.mostly(c, lambda t: t.upper() in ("AM", "PM"))]
-    whole = [c for c in dated if any(read_time(cell)[1] > 0 for cell in header.cells(c))]
-    whole = [c for c in whole if len(set(header.cells(c))) > 1] or whole
-    utc_named = header.find_all(_UTC)
-    if whole:
-        zoned = [c for c in whole if c in utc_named or header.mostly(c, _has_zone)]
-        date = first_of(*zoned, *whole)
-        others = [c for c in whole if c != date and c in named and c not in utc_named]
-        local = first_of(*(c for c in others if c not in zoned or _has_offset(header, c)))
-        return TimeColumns(
-            date, ABSENT, first_of(*halves), local if zoned else ABSENT, date in utc_named, offset
-        )
-    date = first_of(*dated, *named)
-    clock = first_of(*(c for c in clocks if c != date))
-    if date == ABSENT:
-        return None
-    is_utc = bool({date, clock} & {*utc_named})
-    zones = [c for c in header.find_all("zone") if not is_utc and header.mostly(c, _ZONE.fullmatch)]
-    return TimeColumns(date, clock, first_of(*halves, *zones), is_utc=is_utc, offset=offset)
-
-
-def stated_date_order(name: str) -> Order | None:
-    """From a pattern in the column's name, such as DD/MM/YYYY."""
-    if words.says(name, r"\b(dd|tt|jj|gg)\W?mm\W?(yy|jj|aa)"):
-        return "dmy"
-    return "mdy" if words.says(name, r"\bmm\W?dd\W?yy") else None
-
-
-def _has_zone(cell: str) -> bool:
-    return not math.isnan(read_time(cell)[2])
-
-
-def _has_offset(header: Header, column: int) -> bool:
-    return header.mostly(column, lambda cell: abs(read_time(cell)[2]) > 0)
-
-
-def _offset_min(cell: str) -> float:
-    """From +02:00, or a number of hours, minutes or seconds."""
-    if ":" in cell:
-        clock = read_clock("00:00" + (cell if cell[0] in "+-" else f"+{cell}"))
-        return clock[1] / 60 if clock else math.nan
-    number = words.read_number(cell)
-    return 60 * number if abs(number) <= 14 else number if abs(number) <= 840 else number / 60
