@@ -56,8 +56,14 @@ DEVICE = (
     r"source|device(?! mode)|seri[ae]|transmitter|^sensor|quelle|gerat|appareil|dispositiv|apparaat"
 )
 SERIAL = r"seri[ae]"
-LOW = r"lo|low|niedrig|tief|bas|basse|faible|baj[oa]|bass[oa]|laag|baix[oa]|lagt?|lavt?|niski"
-HIGH = r"hi|high|hoch|haute?|.?lev.{0,2}|alt[oa]|elevad[oa]|hoog|hogt?|h.jt?|h.yt?|wysoki"
+LOW = (
+    r"lo|low|niedrig|tief|bas|basse|faible|baj[oa]|bass[oa]|laag|baix[oa]|lagt?|lavt?|niski"
+    r"|matala|nizk[ayi]|dusuk|низк\w+|低"
+)
+HIGH = (
+    r"hi|high|hoch|haute?|.?lev.{0,2}|alt[oa]|elevad[oa]|hoog|hogt?|h.jt?|h.yt?|wysoki"
+    r"|korkea|vysok[ayi]|yuksek|высок\w+|高"
+)
 
 _MGDL = re.compile(r"mg\W*(per\W*)?d\W*l|mg ?%|мг/дл")
 _MMOL = re.compile(r"mmol(?!\W*mol)|ммоль")

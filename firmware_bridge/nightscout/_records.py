@@ -74,6 +74,8 @@ def _bolus_u(record: Mapping[str, Any]) -> float:
     is_only_a_name = re.fullmatch(rf"{_AMOUNT}({_LONG_ACTING})( insulin)?{_AMOUNT}", note, re.I)
     if record.get("isBasalInsulin") is True or is_only_a_name or _names_long_acting(kind):
         return 0.0
+    if record.get("type") == "PRIMING":  # it fills the tube, and reaches nobody
+        return 0.0
     for injection in _injections(record.get("insulinInjections")):
         if _names_long_acting(str(injection.get("insulin"))):
             units -= _amount(injection.get("units"), _MAX_BOLUS_U) or units

@@ -91,8 +91,21 @@ def test_what_would_be_a_guess_is_refused_with_the_cause(read, text, complaint):
 
 
 def test_words_codes_and_values_beyond_the_range(read):
-    lows = ["Low", "LO", "Niedrig", "Bas", "Bajo", "Basso", "Laag", "<40", "20", "38"]
-    highs = ["HIGH", "hi", "Hoch", "Élevé", "Alto", "Hoog", "> 400"]
+    lows = [
+        "Low",
+        "LO",
+        "Niedrig",
+        "Bas",
+        "Bajo",
+        "Basso",
+        "Laag",
+        "Низкий",
+        "低",
+        "<40",
+        "20",
+        "38",
+    ]
+    highs = ["HIGH", "hi", "Hoch", "Élevé", "Alto", "Hoog", "Высокий", "Yüksek", "> 400"]
     codes = ["0", "19", "-1", "9999", "NaN", "inf", "", "error"]
     recording = read("time,glucose", *every_5_minutes([*lows, *highs, *codes, 100, 450]))
     assert values(recording) == [39] * len(lows) + [401] * len(highs) + [100, 450]

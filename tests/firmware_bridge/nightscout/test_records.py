@@ -74,6 +74,7 @@ def test_dates_and_types(fields, is_reading):
         ({"insulin": 2, "notes": "after the long walk, before Lantus"}, (2,)),
         ({"insulin": 12, "notes": "12u Tresiba"}, None),
         ({"insulin": 20, "isBasalInsulin": True}, None),
+        ({"insulin": 11, "type": "PRIMING"}, None),
         ({"insulin": 22, "insulinInjections": injections(Lantus=22)}, None),
         ({"insulin": 22, "insulinInjections": [{"insulin": "Humulin N"}]}, None),
         ({"insulin": 25, "insulinInjections": injections(Levemir=22, Novorapid=3)}, (3,)),
