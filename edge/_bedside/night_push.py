@@ -47,7 +47,7 @@ class NightPush:
         for person, phones in self._phones.items():
             self._told_night[person] = await asyncio.to_thread(self._load, person)
             if not phones:
-                _log.warning("`night_push_at` needs a Pushover or ntfy step for %s.", person)
+                _log.warning("`night_push_at` needs a step that pushes to a phone, for %s.", person)
         hours = Hours(at_min, at_min + _MAX_LATE_MIN)
         async for _ in self._household.changes():
             now = self._local_now()

@@ -37,6 +37,10 @@ class ChannelError(GlucastError):
         """The soonest that the same request may be made again; infinite for never."""
 
 
+class RefusedError(ChannelError):
+    """A refusal that `check` cannot see, so only a message that is accepted proves it mended."""
+
+
 class Owner(Protocol):
     """The bedside, as a channel sees it."""
 
@@ -105,7 +109,10 @@ class Channel(ABC):
 
     @abstractmethod
     async def check(self) -> str:
-        """Try it without waking anyone. Says what was found, or raises ChannelError."""
+        """Try it without waking anyone. Says what was found, or raises ChannelError.
+
+        Passing clears `trouble`, unless that was a RefusedError.
+        """
 
     @abstractmethod
     async def _work(self) -> float:
@@ -161,11 +168,14 @@ class PushChannel(Channel):
 
     @abstractmethod
     async def _send(self, alert: Alert, count: int) -> float:
-        """`count` were sent before. Gives the seconds until the next, or raises ChannelError."""
+        """`count` were sent before. Gives the seconds until the next, or raises ChannelError.
+
+        The severity is `warning`, `alarm` or `urgent`. Give `math.inf` never to repeat.
+        """
 
     @abstractmethod
     async def _send_note(self, text: str) -> None:
-        """An ordinary notification, such as that another channel is failing."""
+        """At normal priority, so it may chime. For example, that another channel is failing."""
 
     async def _follow_up(self) -> float:
         """Do one piece of lesser work, if any is due. Gives the seconds until the next."""
@@ -216,6 +226,8 @@ class PushChannel(Channel):
         self._probe_at_s = time.monotonic() + min(
             max(error.retry_s, _PROBE_S), _PROBE_AFTER_REFUSAL_S
         )
+        if isinstance(error, RefusedError):
+            self._probe_at_s = math.inf
         self._set_trouble(str(error))
 
 

@@ -14,7 +14,7 @@ from edge._terms.times import DAY_S
 
 from ..._config.table import Table
 from ..alerts import Alert
-from .base import ChannelError, Context, Destination, PushChannel, text_of, title_of
+from .base import ChannelError, Context, Destination, PushChannel, RefusedError, text_of, title_of
 from .web import Address, Answer, address_of, is_near, read_key, read_url
 
 _DAILY_LIMIT_CODE = 42908
@@ -61,10 +61,6 @@ class NtfyTopic(Destination):
 
     def open(self, label: str, context: Context) -> "Ntfy":
         return Ntfy(self, label, context)
-
-
-class _RefusedError(ChannelError):
-    pass
 
 
 class Quota:
@@ -139,11 +135,6 @@ class Ntfy(PushChannel):
         button = {"action": "http", "label": "Snooze", "url": request.url}
         return {"actions": [{**button, "headers": request.headers, "clear": True}]}
 
-    def _failed(self, error: ChannelError) -> None:
-        super()._failed(error)
-        if isinstance(error, _RefusedError):  # only a message that is accepted proves this mended
-            self._probe_at_s = math.inf
-
     def _headers(self) -> dict[str, str]:
         return {"Authorization": self._topic.authorization} if self._topic.authorization else {}
 
@@ -154,6 +145,6 @@ def _check(answer: Answer) -> None:
     if answer.status == 429:
         raise ChannelError("it asks us to slow down.")
     if answer.status in (401, 403) and "code" in answer.fields:
-        raise _RefusedError("it refuses access. Check `token`, and the topic.", 60)
+        raise RefusedError("it refuses access. Check `token`, and the topic.", 60)
     if answer.status >= 300:  # perhaps a proxy's, while the server restarts
         raise ChannelError(f"it answers with HTTP {answer.status}. Check `url`.", 15)

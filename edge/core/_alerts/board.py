@@ -2,15 +2,19 @@
 
 An alert stands from when it begins until it clears, whether or not it sounds. That is one episode.
 
-Only the board changes a snooze. One ends in these ways, and in no other:
+Only the board changes a snooze. One ends in these ways:
 - Its time is up: `expire_snoozes`.
-- Someone snoozes for 0 minutes: `snooze`.
+- Someone snoozes again, which replaces it, or for 0 minutes: `snooze`.
 - Its alert clears, unless its kind's `snooze_scope` is `FULL_LENGTH`: `_apply`, and `restore`.
 - A worse alert begins, whose kind names it in `ends_snoozes`: `_begin`.
 - Readings go on after a gap, so a low may be a new one: `rearm_lows`.
 - It may hide something that it was not meant for: `rearm`. That is called when readings stop in
-  or before a low, a backfill shows that a low had ended, or the time that passed is unknown.
-- A sensor is found stuck, or stays so: `health.set_stuck` calls `end_snoozes`.
+  or before a low (`lose_data`, `NoDataAlert.judge`), a backfill shows that a low had ended
+  (`MeasuredAlerts.review`), or the time that passed is unknown (`Alerts.restore`, `Core._advance`).
+- A sensor is found stuck, and again when that becomes a warning: `health.set_stuck`.
+- It is damaged in storage, and so is not restored: `_snapshot.py`.
+
+While the daemon cannot be reached, the bedside keeps a short silence of its own: see its `Ladder`.
 """
 
 import math
@@ -204,7 +208,7 @@ class AlertBoard:
         self.end_snoozes(*kinds)
 
     def rearm_lows(self) -> None:
-        """Readings go on after a gap, so a low that still stands may be another one."""
+        """Readings go on after a gap, so a standing low or warning may be another one."""
         for episode in self.episodes.values():
             if KINDS[episode.kind].snooze_scope is SnoozeScope.THIS_EPISODE:
                 episode.delivery = Delivery.DUE
