@@ -133,7 +133,7 @@ async def _check_broker(config: Config, send_test_alert: bool) -> list[Finding]:
         return [Finding("broker", False, f"{error} Check that it runs, and the [broker] settings.")]
     broker = Finding("broker", True, f"{config.broker} accepts us.")
     if not answered.is_set():
-        advice = "Start it, and check that the broker's ACL lets it use its topics."
+        advice = "Start `glucast run`, and check that the broker's ACL lets it use its topics."
         return [broker, Finding("daemon", False, f"Nothing answers as {topics.name!r}. {advice}")]
     troubles = []
     with suppress(ValueError, KeyError, TypeError):

@@ -37,7 +37,7 @@ class Forecast:
     high_risks: list[float]
     risks_are_from_curve: bool
     """The model has no `risk` output."""
-    newest_mgdl: int
+    newest_mgdl: float
     """The reading that it starts from, rounded as the model sees it."""
     glucose_mgdl: Series = field(compare=False, repr=False)
     """The readings that it was made from; valid until the core's next call."""
