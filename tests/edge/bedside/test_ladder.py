@@ -209,6 +209,23 @@ def test_an_answer_that_waited_for_the_broker_does_not_snooze_a_second_low():
     assert house.core.state(0)["snoozes"] == {}
 
 
+@pytest.mark.parametrize("will_follows_the_answer", [False, True])
+def test_an_answer_that_the_daemon_missed_is_sent_once_it_is_back(will_follows_the_answer):
+    """A daemon that stops says `offline` itself, and then the broker sends its will."""
+    house = House()
+    house.read(62)
+    ladder, now_s = house.ladder, house.now_s
+    ladder.daemon_offline("anna", now_s)
+    ladder.acknowledge(house.orders.statuses[0].alert.id, now_s)
+    if will_follows_the_answer:
+        ladder.daemon_offline("anna", now_s)
+    assert ladder.orders(now_s, NOON).rings == {}  # nobody gets these orders' commands
+    ladder.daemon_may_be_back("anna")
+    assert house.core.state(now_s)["snoozes"] == {}
+    assert house.say([house.core.state(now_s)]) == {}
+    assert list(house.core.state(now_s)["snoozes"]) == ["low"]
+
+
 def test_a_daemon_that_keeps_crashing_is_not_watching():
     house = House()
     for _ in range(19):

@@ -315,7 +315,7 @@ async def test_an_answer_given_while_the_daemon_is_down_reaches_it_on_its_return
     await home.stop()
     await until(lambda: not room.is_online())
     room.bedside.acknowledge(room.alerts()[0]["id"])
-    await until(lambda: home.listener.on("command/snooze"))
+    await until(lambda: not room.ringing())
     await home.start()
     await until(lambda: "low" in snoozes(home))
 
