@@ -123,10 +123,11 @@ def rows_missing(past: Past, other: Past) -> list[Row]:
     """The rows of `past` that `other` does not have."""
     rows = []
     for index, name in enumerate(SERIES):
-        ours, theirs = (getattr(each, name) for each in (past, other))
+        both = (getattr(each, name) for each in (past, other))
         # As complex numbers, a time and its value are compared as one.
-        pairs = ours.times_s + 1j * ours.values
-        missing = pairs[~np.isin(pairs, theirs.times_s + 1j * theirs.values)]
+        ours, theirs = (np.sort(series.times_s + 1j * series.values) for series in both)
+        # `np.isin` would import numpy's masked arrays, which the daemon has no other use for.
+        missing = ours[theirs.searchsorted(ours, "left") == theirs.searchsorted(ours, "right")]
         rows += [(index, pair.real, pair.imag) for pair in missing.tolist()]
     return rows
 

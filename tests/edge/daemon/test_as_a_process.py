@@ -74,6 +74,21 @@ def test_a_low_on_a_site_reaches_mqtt_and_systemd_hears_of_the_daemon(config, br
     assert "Traceback" not in log
 
 
+def test_a_daemon_at_work_loads_no_library_that_it_can_do_without(config, broker, tmp_path):
+    log, env = tmp_path / "imports.log", os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    with (
+        log.open("w") as stderr,
+        Listener(broker) as listener,
+        started("run", "--config", config, stderr=stderr, env=env) as daemon,
+    ):
+        listener.wait_for("forecast")
+        daemon.terminate()  # it saves on the way out
+        assert daemon.wait(60) == 0
+    loaded = {line.rpartition("|")[2].strip() for line in log.read_text().splitlines()}
+    assert "numpy" in loaded
+    assert not loaded & {"numpy.ma", "pandas", "rich", "starlette", "python_calamine", "tomlkit"}
+
+
 def test_the_will_says_offline_after_kill_9_and_a_broken_model_still_alerts(config, broker):
     with Listener(broker) as listener:
         with started("run", "--config", config, "--model", config, stderr=subprocess.DEVNULL):
