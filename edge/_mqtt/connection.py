@@ -149,8 +149,9 @@ class Connection:
 
     async def _wait_for(self, answers: list[asyncio.Future[str | None]]) -> None:
         for answer in answers:
-            if not answer.done():
-                await asyncio.wait([answer], timeout=_ANSWER_TIMEOUT_S)
+            for _ in range(2):  # in halves, so that a stall of this process uses up only one
+                if not answer.done():
+                    await asyncio.wait([answer], timeout=_ANSWER_TIMEOUT_S / 2)
             if problem := answer.result() if answer.done() else "does not answer":
                 failure = RefusedError if problem.startswith("refused") else BrokerError
                 raise failure(f"The broker at {self._broker} {problem}.")

@@ -161,6 +161,19 @@ async def test_an_alert_survives_the_death_of_pahos_thread(home, monkeypatch):
     assert len(made) > 1
 
 
+async def test_a_stall_of_our_own_is_not_blamed_on_the_broker(broker, monkeypatch):
+    loop = asyncio.get_running_loop()
+    true_time = loop.time
+    async with connection.connect(Broker.from_url(broker.url)) as link:
+        with broker.paused():
+            sending = asyncio.create_task(link.publish([connection.Packet("a/b", b"")]))
+            await asyncio.sleep(0.05)
+            monkeypatch.setattr(loop, "time", lambda: true_time() + 30)
+            await asyncio.sleep(0.05)
+            assert not sending.done()
+        await soon(sending)
+
+
 async def test_an_idle_connection_notices_the_death_of_pahos_thread(broker, monkeypatch):
     monkeypatch.setattr(connection, "_THREAD_CHECK_S", 0.01)
     async with connection.connect(Broker.from_url(broker.url)) as idle:
