@@ -1,7 +1,8 @@
 """An MQTT broker inside this process, on loopback only."""
 
+import asyncio
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
 from amqtt.broker import Broker as Amqtt
@@ -13,6 +14,27 @@ _LOOPBACK = "127.0.0.1"
 
 
 class _Server(Amqtt):  # type: ignore[misc]
+    """amqtt leaves some connections open, and from Python 3.12 its shutdown waits for them all."""
+
+    def __init__(self, config: Mapping[str, object]) -> None:
+        super().__init__(config)
+        self._open_writers: set[asyncio.StreamWriter] = set()
+
+    async def stream_connected(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
+    ) -> None:
+        self._open_writers.add(writer)
+        try:
+            await super().stream_connected(reader, writer, listener_name)
+        finally:
+            self._open_writers.discard(writer)
+            writer.close()
+
+    async def shutdown(self) -> None:
+        for writer in self._open_writers:
+            writer.close()
+        await super().shutdown()
+
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
     ) -> None:
