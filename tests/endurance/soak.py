@@ -10,15 +10,17 @@ from tests.support.traces import invented_past
 from .rig import running
 
 DAYS_MEASURED = (30, 100, 200, 300)
-ALLOWED_GROWTH = 1.05
+ALLOWED_GROWTH = 0.05
+RESIDENT, ALLOCATED, STORED = "resident memory", "of it allocated", "database and journal"
 
 
 def sizes_kb(rig):
     status = Path(f"/proc/{rig.process.pid}/status").read_text()
     return {
-        "resident memory": int(re.search(r"VmRSS:\s+(\d+)", status)[1]),
-        "database and journal": sum(p.stat().st_size for p in rig.folder.glob("*.sqlite3*"))
-        // 1024,
+        RESIDENT: int(re.search(r"VmRSS:\s+(\d+)", status)[1]),
+        # The kernel may drop the rest, the libraries' pages, and that would hide a leak.
+        ALLOCATED: int(re.search(r"RssAnon:\s+(\d+)", status)[1]),
+        STORED: sum(path.stat().st_size for path in rig.folder.glob("*.sqlite3*")) // 1024,
     }
 
 
@@ -42,6 +44,6 @@ async def soak(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         first, *_, last = asyncio.run(soak(Path(folder)))
-    for name, size_kb in last.items():
-        assert size_kb <= ALLOWED_GROWTH * first[name], f"{name} grew"
+    for name, whole in ((RESIDENT, RESIDENT), (ALLOCATED, RESIDENT), (STORED, STORED)):
+        assert last[name] - first[name] <= ALLOWED_GROWTH * first[whole], f"{name} grew"
     print("Both are flat.")

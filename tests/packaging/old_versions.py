@@ -24,7 +24,7 @@ def check_lower_bounds(workshop):
     environment = workshop.environment("oldest", "3.11")
     environment.install(workshop.wheel, *pins)
     # No command below reaches the code that uses dbus-fast and rich.
-    imports = "import firmware_bridge.ble._bluez._stack, edge._watch.screens"
+    imports = "import firmware_bridge.ble._bluez, edge._watch.screens"
     execute(environment.python, "-c", imports, cwd=environment.folder)
     passed(f"oldest: pairing and the live chart import with {', '.join(pins)}")
     check_commands("oldest", environment, workshop.recording)
