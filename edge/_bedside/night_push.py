@@ -39,6 +39,7 @@ class NightPush:
             for person in config.people
         }
         self._told_night: dict[str, str] = {}
+        self._untried: dict[str, list[PushChannel]] = {}
 
     async def run(self) -> None:
         """Until cancelled, or not at all if it is not wanted."""
@@ -60,16 +61,18 @@ class NightPush:
                     _log.exception("The push about the night failed")
 
     async def _tell(self, person: str, night: str) -> None:
-        """It is tried once, since a request that seems to have failed may have arrived."""
-        phones = [phone for phone in self._phones[person] if not phone.trouble]
-        if self._told_night[person] == night or not phones or not self._words(person):
-            return
-        self._told_night[person] = night
-        await asyncio.to_thread(self._save, person, night)
-        for phone in phones:
+        """Each phone is tried once, since a request that seems to have failed may have arrived."""
+        if self._told_night[person] != night:
+            phones = [phone for phone in self._phones[person] if not phone.trouble]
+            if not phones or not self._words(person):
+                return
+            self._told_night[person], self._untried[person] = night, phones
+            await asyncio.to_thread(self._save, person, night)
+        # There are no words between a reading and its forecast. The rest then wait for a change.
+        while self._untried.get(person) and (text := self._words(person)):
+            phone = self._untried[person].pop(0)
             try:
-                if text := self._words(person):
-                    await phone.send_quietly(f"Glucast {person}: the night ahead", text)
+                await phone.send_quietly(f"Glucast {person}: the night ahead", text)
             except ChannelError as error:
                 _log.warning("%s did not take the push about the night: %s", phone.label, error)
 

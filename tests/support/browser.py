@@ -98,10 +98,12 @@ class Browser:
         """Gives the requests made until it has loaded."""
         self.resize(width_px, height_px, mobile)
         self.call("Emulation.setEmulatedMedia", media=media)
-        self._events.clear()
-        self.call("Page.navigate", url=url)
-        while not self.seen("Page.loadEventFired"):
-            self._receive()
+        # The page before may still be making requests, which are not to count for this one.
+        for each in ("about:blank", url):
+            self._events.clear()
+            self.call("Page.navigate", url=each)
+            while not self.seen("Page.loadEventFired"):
+                self._receive()
         return self.requests()
 
     def wait_for(self, script):

@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from edge._bedside.night_push import NightPush
 from edge.core import _engine
 
 from .conftest import until
@@ -72,6 +73,24 @@ async def test_it_waits_for_a_fresh_forecast(home, room, start):
     assert await pushed(room) == []
     await home.read(120)
     await until(lambda: room.ntfy.messages)
+
+
+async def test_a_forecast_that_lapses_at_the_last_moment_only_delays_it(
+    home, room, start, monkeypatch
+):
+    lapsed = []
+
+    def save_slowly(*_):
+        home.steady_s += 16 * 60
+        lapsed.append(True)
+
+    monkeypatch.setattr(NightPush, "_save", save_slowly)
+    await home.read(120)
+    await start("ntfy")
+    await until(lambda: lapsed)
+    assert await pushed(room) == []
+    await home.read(120)
+    assert (await until(lambda: room.ntfy.messages))[0]["message"] == WORDS
 
 
 async def test_it_holds_back_during_a_snoozed_low(home, room, start):

@@ -71,7 +71,7 @@ def page(browser, served, size):
     browser.wait_for("document.querySelector('#sound-off').hidden")
     yield browser
     assert browser.errors() == []
-    assert all(url.startswith(served.address.origin()) for url in browser.requests())
+    assert [url for url in browser.requests() if not url.startswith(served.address.origin())] == []
 
 
 def show(page, served, *people, **changes):
