@@ -78,17 +78,14 @@ async def test_it_waits_for_a_fresh_forecast(home, room, start):
 async def test_a_forecast_that_lapses_at_the_last_moment_only_delays_it(
     home, room, start, monkeypatch
 ):
-    lapsed = []
-
-    def save_slowly(*_):
-        home.steady_s += 16 * 60
-        lapsed.append(True)
-
-    monkeypatch.setattr(NightPush, "_save", save_slowly)
+    lapsed, words = [], NightPush._words
+    monkeypatch.setattr(NightPush, "_save", lambda *_: lapsed.append(True))
+    monkeypatch.setattr(NightPush, "_words", lambda *own: None if lapsed else words(*own))
     await home.read(120)
     await start("ntfy")
     await until(lambda: lapsed)
     assert await pushed(room) == []
+    lapsed.clear()
     await home.read(120)
     assert (await until(lambda: room.ntfy.messages))[0]["message"] == WORDS
 
