@@ -34,6 +34,9 @@ ABOUT_A_DOSE = (
 """A setting or an attribute, not an amount."""
 _SUMMED = r"daily|per day|tages(summe|dosis|menge)|\btdd\b"
 _WITHDRAWN = r"cancel|delet|\bvoid|abgebroch|geloscht|storn|annul|supprim|eliminad|verwijder"
+_DELETED = r"deleted|entered.in.error|geloscht|supprimee?|(eliminad|eliminat|borrad)[oa]|verwijderd"
+_INVALID = r"removed|invalid(ated|[aeo])?|void(ed)?|ungultig|ongeldig"
+_ROW_STATUS = r"^((record|row|reading|glucose) )?(stat(us|ut|e|o)|estado|zustand|validity)$"
 _PRIMED = r"\bprim(e|ed|ing)\b|\b(re)?fill(ing)?\b|air ?shot|\bfull(en|ung)|amorc|cebado|\bpurg"
 _PROPOSED = r"request|select|estimat|recommend|suggest|required|program|preset|scroll"
 NO_DOSE_GIVEN = (
@@ -100,6 +103,12 @@ def names_rapid_insulin(column: str, label: str) -> bool:
 def is_withdrawal_flag(column: str) -> bool:
     """A column of yes and no, such as `deleted` or `isValid`."""
     return says(column, rf"^(is )?(valid|invalid|({_WITHDRAWN})\w*)$")
+
+
+def marks_row_deleted(column: str, label: str) -> bool:
+    """Outside a row's status, "invalid" may be said of a trend and "removed" of a sensor."""
+    pattern = f"{_DELETED}|{_INVALID}" if says(column, _ROW_STATUS) else _DELETED
+    return says(label, f"^({pattern})$") and not says(column, LIKE_A_DOSE)
 
 
 def is_withdrawn(flag: str, cell: str) -> bool:

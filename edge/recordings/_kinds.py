@@ -20,6 +20,7 @@ from ._cells import quoted, says
 from ._clocks import cadence_s, is_covered, rows_of
 from ._findings import (
     COVERED,
+    DELETED,
     MAX_LABELS,
     NOT_A_READING,
     Column,
@@ -48,6 +49,7 @@ _MAX_CODES = 10
 _MAX_LEADING_LABELS = 4
 _MIN_TRACE_ROWS = 12
 _MAX_TYPICAL_MMOL = 30
+_MAX_MEAL_CARBS_G = 200
 _UNIT_COLUMN = r"^(units?|einheit|unite|unidad|unita|eenheid)$"
 _NAME = r"^((first|last|full) )?(name|nom|nombre|nome|naam|navn|namn|who|patient)\b"
 _TREND_COLUMN = r"trend|tend[ae]n|direction|arrow|pfeil"
@@ -149,6 +151,7 @@ class _Sorter:
         self._scale: Floats | float = 1
 
     def sort(self) -> None:
+        self._drop_deleted()
         columns = [c for c in self._stream.labels if c is not self._units and _could_sort(c)]
         if self._units:
             self._find_unit(self._units)
@@ -166,6 +169,12 @@ class _Sorter:
         if not self._is_left.all() or self._units:
             self._stream.columns["glucose"] = Column()
             self._stream.column("glucose").extend(self._column, self._is_left, self._scale)
+
+    def _drop_deleted(self) -> None:
+        for labels in self._stream.labels:
+            for label, code in labels.code_of.items():
+                if doses.marks_row_deleted(labels.name, label):
+                    self._drop(np.frombuffer(labels.codes, np.uint8) == code, DELETED)
 
     def _find_unit(self, units: Labels) -> None:
         """The commonest among the rows that are left, with the others converted to it."""
@@ -345,13 +354,27 @@ class _Sorter:
         elif group.meaning in (_Meaning.METER, _Meaning.BLOOD):
             self._drop(group.rows, NOT_A_READING)
         elif self._holds_anything and group.meaning is _Meaning.FOOD:
-            self._drop_doses_not_taken(group, is_insulin=False)
-            is_grams = not says(group.label, doses.NOT_CARBS_EATEN)
-            in_grams = self._is_in(doses.GRAMS, if_none=is_grams and says(group.label, words.CARBS))
-            self._move(group.rows & in_grams & ~self._is_in("/", if_none=False), "carbs_g")
+            self._move_carbs(labels, group)
         elif self._holds_anything and group.meaning is _Meaning.INSULIN:
             self._move_insulin(group)
         self._skip(labels, group)
+
+    def _move_carbs(self, labels: Labels, group: _Group) -> None:
+        self._drop_doses_not_taken(group, is_insulin=False)
+        names_carbs = says(group.label, words.CARBS)
+        is_grams = names_carbs and not says(group.label, doses.NOT_CARBS_EATEN)
+        rows = group.rows & self._is_left & self._is_in(doses.GRAMS, if_none=is_grams)
+        rows &= ~self._is_in("/", if_none=False)
+        if rows.any() and not names_carbs:
+            # The grams of a "meal" or "food" may be what it weighs.
+            has_own_rows = _says(labels, words.CARBS).any()
+            if has_own_rows or self._values[rows].max() > _MAX_MEAL_CARBS_G:
+                return
+            self._findings.note(
+                f"The grams of meals in {_name(labels)} are taken as carbohydrate. "
+                f"If they are weights, leave them out with {_flag(labels)}."
+            )
+        self._move(rows, "carbs_g")
 
     def _move_insulin(self, group: _Group) -> None:
         if says(group.label, "basal"):
@@ -404,14 +427,14 @@ class _Sorter:
             (self._times_s[g.indices].min(), self._times_s[g.indices].max()) for g in kept
         )
         breaks_s = [later[0] - earlier[1] for earlier, later in pairwise(spans_s)]
-        are_apart = min(breaks_s) > 0 and max(breaks_s) > MAX_TRACE_STEP_S
-        are_apart &= all(group.is_run and not has_date(group.label) for group in kept)
+        are_successive = min(breaks_s) > 0 and all(g.is_run and not has_date(g.label) for g in kept)
+        are_apart = are_successive and max(breaks_s) > MAX_TRACE_STEP_S
         names = [group.label for group in kept] if labels.is_title else [labels.name]
-        if are_apart and any(says(name, _NAME) for name in names):
+        if are_successive and any(says(name, _NAME) for name in names):
             raise self._cannot_tell(labels, kept, "may tell several people apart")
         is_bare = self._stream.evidence is Evidence.NONE
         is_doubtful = is_bare or any(group.meaning is _Meaning.OTHER for group in kept)
-        if are_apart or says(labels.name, words.KIND):
+        if are_successive or says(labels.name, words.KIND):
             parts = {quoted(group.label): self._values[group.indices] for group in kept}
             what = f"the rows in {len(kept)} groups by {_name(labels)}"
             must_match = are_apart and is_doubtful

@@ -185,6 +185,57 @@ def test_a_remark_costs_no_dose(read, column, label):
     assert (past.bolus_u.values.tolist(), past.carbs_g.values.tolist()) == ([4], [30])
 
 
+@pytest.mark.parametrize(
+    ("column", "usual", "label"),
+    [("status", "ok", "Invalid"), ("x", "", "deleted"), ("Zustand", "gültig", "Gelöscht")],
+)
+def test_a_reading_marked_as_deleted_is_counted_and_not_used(read, column, usual, label):
+    content = marked(f"time,glucose,{column}", lambda n, _: label if n in (7, 90) else usual)
+    recording = read(content)
+    assert values(recording) == [mgdl for n, mgdl in enumerate(MGDL) if n not in (7, 90)]
+    assert recording.skipped == {"a deleted record": 2}
+
+
+def test_a_table_of_deleted_readings_is_refused(read):
+    with pytest.raises(RecordingError, match="deleted"):
+        read(table("time,glucose,status", (DAY, "deleted")))
+
+
+@pytest.mark.parametrize(("column", "label"), [("trend", "Invalid"), ("note", "removed")])
+def test_a_word_about_something_else_costs_no_reading(read, column, label):
+    content = marked(f"time,glucose,{column}", lambda n, _: label if n == 7 else "")
+    assert values(read(content)) == MGDL
+
+
+@pytest.mark.parametrize(("column", "label"), [("Bolus status", "deleted"), ("State", "cancelled")])
+def test_a_withdrawn_dose_costs_no_reading(read, column, label):
+    content = marked(f"time,glucose,Bolus,{column}", lambda n, _: f"4,{label}" if n == 7 else ",")
+    recording = read(content)
+    assert (values(recording), len(recording.past.bolus_u)) == (MGDL, 0)
+
+
+@pytest.mark.parametrize(
+    ("meals", "carbs_g", "said"),
+    [
+        ([(45, "meal"), (60, "meal")], [45, 60], "taken as carbohydrate"),
+        ([(120, "Food"), (250, "Food")], [], "Skipped 2: a row marked 'Food'"),
+        ([(120, "Food"), (30, "Carbs")], [30], "Skipped 1: a row marked 'Food'"),
+    ],
+)
+def test_the_weight_of_food_does_not_pass_silently_as_carbohydrate(read, meals, carbs_g, said):
+    rows = [([(at(1 + 60 * n), grams)], f"{label},g") for n, (grams, label) in enumerate(meals)]
+    recording = read(table("time,value,type,unit", (DAY, "cgm,mg/dL"), *rows))
+    assert (values(recording), recording.past.carbs_g.values.tolist()) == (MGDL, carbs_g)
+    assert said in recording.describe()
+
+
+def test_two_labels_back_to_back_are_named_and_two_names_refused(read):
+    halves = (DAY[:144], "A"), (DAY[144:], "B")
+    assert "2 groups by column 3 ('kto')" in read(table("time,glucose,kto", *halves)).describe()
+    with pytest.raises(RecordingError, match="several people"):
+        read(table("time,glucose,name", *halves))
+
+
 def test_labels_apply_to_doses_in_the_value_column(read):
     doses = [
         ([(at(1), 4)], "bolus,"),
