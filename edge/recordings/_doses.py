@@ -105,11 +105,10 @@ def is_withdrawal_flag(column: str) -> bool:
     return says(column, rf"^(is )?(valid|invalid|({_WITHDRAWN})\w*)$")
 
 
-def marks_row_deleted(column: str, label: str) -> bool:
-    """Outside a row's status, "invalid" may be said of a trend and "removed" of a sensor."""
-    pattern = f"{_DELETED}|{_INVALID}" if says(column, _ROW_STATUS) else _DELETED
-    return says(label, f"^({pattern})$") and not says(column, LIKE_A_DOSE)
-
-
 def is_withdrawn(flag: str, cell: str) -> bool:
     return says(cell, "^(false|no|0)$" if says(flag, r"\bvalid") else "^(true|yes|1)$")
+
+
+def deleted_labels(column: str) -> str:
+    """Outside a row's status, "invalid" may be said of a trend and "removed" of a sensor."""
+    return f"^({_DELETED}|{_INVALID})$" if says(column, _ROW_STATUS) else f"^({_DELETED})$"

@@ -4,9 +4,7 @@ Words decide where they are known. Otherwise the times do: a sensor's readings t
 that come on top of an unbroken trace are something else, whatever they are called.
 """
 
-import re
 from dataclasses import dataclass
-from enum import Enum, auto
 from itertools import chain, pairwise
 
 import numpy as np
@@ -21,7 +19,6 @@ from ._clocks import cadence_s, is_covered, rows_of
 from ._findings import (
     COVERED,
     DELETED,
-    MAX_LABELS,
     NOT_A_READING,
     Column,
     Evidence,
@@ -30,6 +27,16 @@ from ._findings import (
     Labels,
     Mask,
     Stream,
+)
+from ._labels import (
+    Meaning,
+    could_sort,
+    holds_units,
+    is_about_rows,
+    is_level,
+    meaning_of,
+    names_the_sensor,
+    rows_saying,
 )
 from ._recording import RecordingError
 from ._table_choice import MIN_RUN_ROWS, listed, read_as_one
@@ -44,54 +51,14 @@ from ._trace import (
     in_time_order,
 )
 
-_MAX_LABEL_CHARS = 48
-_MAX_CODES = 10
 _MAX_LEADING_LABELS = 4
 _MIN_TRACE_ROWS = 12
 _MAX_TYPICAL_MMOL = 30
 _MAX_MEAL_CARBS_G = 200
 _UNIT_COLUMN = r"^(units?|einheit|unite|unidad|unita|eenheid)$"
 _NAME = r"^((first|last|full) )?(name|nom|nombre|nome|naam|navn|namn|who|patient)\b"
-_TREND_COLUMN = r"trend|tend[ae]n|direction|arrow|pfeil"
 _DOSE_UNITS = f"{doses.GRAMS}|{doses.INSULIN_UNITS}|{doses.PER_HOUR}"
-_FORECAST = r"^(predict|forecast)\w*( glucose| value)?$"
 _MIN_SHARE_IN_TURN = 0.9
-
-
-class _Meaning(Enum):
-    UNKNOWN = auto()
-    SENSOR = auto()
-    BLOOD = auto()
-    """A meter's beside a sensor's rows, and otherwise just glucose."""
-    SCAN = auto()
-    METER = auto()
-    INSULIN = auto()
-    FOOD = auto()
-    FORECAST = auto()
-    OTHER = auto()
-
-
-def _meaning(label: str) -> _Meaning:
-    if len(label) > _MAX_LABEL_CHARS:
-        return _Meaning.UNKNOWN
-    if words.fold(label) in ("cbg", "reading", "timeseries", "auto", "automatic"):
-        return _Meaning.SENSOR
-    is_glucose = says(label, rf"{words.GLUCOSE}|{words.SENSOR}|dexcom|libre|\b(bg|bz)\b")
-    is_insulin = says(label, f"{words.INSULIN}|basal")
-    is_food = says(label, f"{words.CARBS}|{words.MEAL}")
-    meanings = (
-        (says(label, _FORECAST), _Meaning.FORECAST),
-        (says(label, words.SCAN), _Meaning.SCAN),
-        (says(label, rf"{words.METER}|^bgm$"), _Meaning.METER),
-        (is_glucose and (is_insulin or is_food), _Meaning.UNKNOWN),
-        (is_insulin, _Meaning.INSULIN),
-        (is_food, _Meaning.FOOD),
-        (says(label, f"{words.NOT_A_READING}|{words.DERIVED}|{words.NOT_GLUCOSE}"), _Meaning.OTHER),
-        (says(label, f"{words.SENSOR}|{words.HISTORY}"), _Meaning.SENSOR),
-        (is_glucose and says(label, r"bl[ou]+[dt]|bloed|sang|\b(bg|bz)\b"), _Meaning.BLOOD),
-        (is_glucose, _Meaning.SENSOR),
-    )
-    return next((meaning for fits, meaning in meanings if fits), _Meaning.UNKNOWN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +68,7 @@ class _Group:
     label: str
     indices: NDArray[np.intp]
     rows_in_table: int
-    meaning: _Meaning
+    meaning: Meaning
     is_run: bool
     """They follow each other at a sensor's pace."""
 
@@ -147,16 +114,16 @@ class _Sorter:
         self._is_timed = ~np.isnan(self._times_s)
         self._holds_anything = stream.evidence in (Evidence.NONE, Evidence.USER)
         named = [c for c in stream.labels if self._holds_anything and says(c.name, _UNIT_COLUMN)]
-        self._units = next(chain(filter(_holds_units, stream.labels), named), None)
+        self._units = next(chain(filter(holds_units, stream.labels), named), None)
         self._scale: Floats | float = 1
 
     def sort(self) -> None:
         self._drop_deleted()
-        columns = [c for c in self._stream.labels if c is not self._units and _could_sort(c)]
+        columns = [c for c in self._stream.labels if c is not self._units and could_sort(c)]
         if self._units:
             self._find_unit(self._units)
         # One that names the sensor comes first: after it, the values are known to be glucose.
-        columns.sort(key=lambda labels: not _names_the_sensor(labels))
+        columns.sort(key=lambda labels: not names_the_sensor(labels))
         for labels in columns:
             self._sort_by_words(labels)
         if self._units:
@@ -172,9 +139,8 @@ class _Sorter:
 
     def _drop_deleted(self) -> None:
         for labels in self._stream.labels:
-            for label, code in labels.code_of.items():
-                if doses.marks_row_deleted(labels.name, label):
-                    self._drop(np.frombuffer(labels.codes, np.uint8) == code, DELETED)
+            if not says(labels.name, doses.LIKE_A_DOSE):
+                self._drop(rows_saying(labels, doses.deleted_labels(labels.name)), DELETED)
 
     def _find_unit(self, units: Labels) -> None:
         """The commonest among the rows that are left, with the others converted to it."""
@@ -195,20 +161,20 @@ class _Sorter:
             if len(rows):
                 is_run = cadence_s(self._times_s[rows], if_none_s=np.inf) <= MAX_SENSOR_STEP_S
                 is_run &= len(rows) >= MIN_RUN_ROWS
-                groups.append(_Group(label, rows, len(codes), _meaning(label), is_run))
+                groups.append(_Group(label, rows, len(codes), meaning_of(label), is_run))
         return sorted(groups, key=lambda group: -group.count)
 
     def _sort_by_words(self, labels: Labels) -> None:
         stream, groups = self._stream, self._groups(labels)
-        if not groups or not (_is_about_rows(labels) or _names_the_sensor(labels)):
+        if not groups or not (is_about_rows(labels) or names_the_sensor(labels)):
             return
         if labels.is_chosen and not labels.is_title:
             stream.evidence = max(stream.evidence, Evidence.NAME)
             if len(groups) == 1:
                 return
-        sensors = [g for g in groups if g.meaning is _Meaning.SENSOR]
+        sensors = [g for g in groups if g.meaning is Meaning.SENSOR]
         sensors = [g for g in sensors if g.is_run or not labels.is_title]
-        named = sensors or [g for g in groups if g.meaning is _Meaning.BLOOD]
+        named = sensors or [g for g in groups if g.meaning is Meaning.BLOOD]
         others = [g for g in groups if self._is_said_to_be_other(g, labels, groups, named)]
         is_mostly_empty = labels.is_title or not groups[0].label
         remarks = [g for g in others if _may_be_remark(g, is_mostly_empty=is_mostly_empty)]
@@ -231,16 +197,16 @@ class _Sorter:
         rivals = [g for g in groups if not g.label or not self._holds_anything]
         has_kinds = named_rows >= max(1, sum(g.count for g in rivals if g not in named))
         match group.meaning:
-            case _Meaning.SENSOR:
+            case Meaning.SENSOR:
                 return False
-            case _Meaning.FORECAST:
+            case Meaning.FORECAST:
                 return True
-            case _Meaning.SCAN | _Meaning.METER:
+            case Meaning.SCAN | Meaning.METER:
                 return not (is_titled_run or (group.is_trace and not named and group is groups[0]))
-            case _Meaning.BLOOD:
-                has_sensor = any(g.is_trace and g.meaning is _Meaning.SENSOR for g in named)
+            case Meaning.BLOOD:
+                has_sensor = any(g.is_trace and g.meaning is Meaning.SENSOR for g in named)
                 return has_sensor and not group.is_run
-            case _Meaning.UNKNOWN:
+            case Meaning.UNKNOWN:
                 is_free = labels.is_title or labels.is_chosen or says(labels.name, words.DEVICE)
                 return is_bare and has_kinds and bool(group.label) and not is_free
         in_dose_units = self._is_in(_DOSE_UNITS, if_none=False)[group.indices].all()
@@ -261,7 +227,7 @@ class _Sorter:
         joins = np.where(rows[earlier], earlier, later)[rows[earlier] != rows[later]]
         if not len(joins):
             # Nothing shows that it is the same quantity, so its label has to.
-            is_glucose = group.is_trace and group.meaning in (_Meaning.METER, _Meaning.SCAN)
+            is_glucose = group.is_trace and group.meaning in (Meaning.METER, Meaning.SCAN)
             if not (is_glucose or says(group.label, words.LIMIT)):
                 return False
         if not group.is_run:
@@ -289,9 +255,9 @@ class _Sorter:
             extra = group.rows & is_extra
             if group.is_trace:
                 self._settle_overlap(labels, groups, group, extra)
-            elif leading and group is not groups[0] and not _is_level(group.label):
-                is_other = group.meaning not in (_Meaning.UNKNOWN, _Meaning.SENSOR)
-                is_suspect = is_other or _is_about_rows(labels)
+            elif leading and group is not groups[0] and not is_level(group.label):
+                is_other = group.meaning not in (Meaning.UNKNOWN, Meaning.SENSOR)
+                is_suspect = is_other or is_about_rows(labels)
                 is_apart = is_extra | positions.off | (positions.alone & is_suspect)
                 if 2 * np.sum(group.rows & is_apart) >= group.count:
                     if is_bare and not labels.is_title and groups[0].label:
@@ -349,13 +315,13 @@ class _Sorter:
             self._drop(extra, f"{COVERED}, by {_name(labels)}")
 
     def _set_aside(self, labels: Labels, group: _Group) -> None:
-        if group.meaning is _Meaning.SCAN:
+        if group.meaning is Meaning.SCAN:
             self._move(group.rows, "scans", self._scale)
-        elif group.meaning in (_Meaning.METER, _Meaning.BLOOD):
+        elif group.meaning in (Meaning.METER, Meaning.BLOOD):
             self._drop(group.rows, NOT_A_READING)
-        elif self._holds_anything and group.meaning is _Meaning.FOOD:
+        elif self._holds_anything and group.meaning is Meaning.FOOD:
             self._move_carbs(labels, group)
-        elif self._holds_anything and group.meaning is _Meaning.INSULIN:
+        elif self._holds_anything and group.meaning is Meaning.INSULIN:
             self._move_insulin(group)
         self._skip(labels, group)
 
@@ -367,7 +333,7 @@ class _Sorter:
         rows &= ~self._is_in("/", if_none=False)
         if rows.any() and not names_carbs:
             # The grams of a "meal" or "food" may be what it weighs.
-            has_own_rows = _says(labels, words.CARBS).any()
+            has_own_rows = rows_saying(labels, words.CARBS).any()
             if has_own_rows or self._values[rows].max() > _MAX_MEAL_CARBS_G:
                 return
             self._findings.note(
@@ -397,7 +363,7 @@ class _Sorter:
     def _is_in(self, unit: str, *, if_none: bool) -> Mask:
         if self._units is None:
             return np.full(len(self._values), if_none)
-        return _says(self._units, f"{unit}|^$" if if_none else unit)
+        return rows_saying(self._units, f"{unit}|^$" if if_none else unit)
 
     def _move(self, rows: Mask, kind: Kind, scale: Floats | float = 1) -> None:
         self._stream.column(kind).extend(self._column, rows & self._is_left, scale)
@@ -414,13 +380,13 @@ class _Sorter:
             return
         # Any other column may hold names, serial numbers or private notes.
         is_safe = says(labels.name, words.KIND) or labels is self._units or not group.label
-        is_safe |= group.meaning is not _Meaning.UNKNOWN and group.label.count(" ") < 2
+        is_safe |= group.meaning is not Meaning.UNKNOWN and group.label.count(" ") < 2
         marked = f"marked {label} in" if is_safe else "set apart from the trace by"
         self._drop(group.rows, f"a row {marked} {_name(labels)}")
 
     def _check_one_person(self, labels: Labels, kept: list[_Group]) -> None:
         """Where a column may mean something that neither words nor times have shown."""
-        unknown = [g for g in kept if g.label and g.meaning is not _Meaning.SENSOR]
+        unknown = [g for g in kept if g.label and g.meaning is not Meaning.SENSOR]
         if len(kept) < 2 or not unknown or says(labels.name, words.DEVICE):
             return
         spans_s = sorted(
@@ -433,7 +399,7 @@ class _Sorter:
         if are_successive and any(says(name, _NAME) for name in names):
             raise self._cannot_tell(labels, kept, "may tell several people apart")
         is_bare = self._stream.evidence is Evidence.NONE
-        is_doubtful = is_bare or any(group.meaning is _Meaning.OTHER for group in kept)
+        is_doubtful = is_bare or any(group.meaning is Meaning.OTHER for group in kept)
         if are_successive or says(labels.name, words.KIND):
             parts = {quoted(group.label): self._values[group.indices] for group in kept}
             what = f"the rows in {len(kept)} groups by {_name(labels)}"
@@ -459,45 +425,10 @@ def _flag(labels: Labels) -> str:
     return "--sheet TITLE" if labels.is_title else f"--keep-rows {labels.number}=LABEL"
 
 
-def _says(labels: Labels, pattern: str) -> Mask:
-    codes = [code for label, code in labels.code_of.items() if says(label, pattern)]
-    return np.isin(np.frombuffer(labels.codes, np.uint8), codes)
-
-
-def _holds_units(labels: Labels) -> bool:
-    is_unit = (words.unit_in(text) and not re.search(r"\d |\w{7}", text) for text in labels.code_of)
-    return not labels.is_title and any(is_unit)
-
-
-def _is_about_rows(labels: Labels) -> bool:
-    is_named = says(labels.name, f"{words.KIND}|{words.DEVICE}")
-    return is_named or labels.is_chosen or labels.is_title
-
-
-def _names_the_sensor(labels: Labels) -> bool:
-    """A lone remark such as "sensor changed" does not."""
-    codes = [c for label, c in labels.code_of.items() if _meaning(label) is _Meaning.SENSOR]
-    return 10 * sum(map(labels.codes.count, codes)) > len(labels.codes)
-
-
 def _may_be_remark(group: _Group, *, is_mostly_empty: bool) -> bool:
     """Whether the label could describe a reading, as "Manual" or "Sleep" can and "Pulse" cannot."""
-    if group.meaning is _Meaning.UNKNOWN or says(group.label, f"{words.LIMIT}|{words.ACTIVITY}"):
+    if group.meaning is Meaning.UNKNOWN or says(group.label, f"{words.LIMIT}|{words.ACTIVITY}"):
         return True
     if group.is_run:
-        return group.meaning not in (_Meaning.OTHER, _Meaning.FORECAST)
+        return group.meaning not in (Meaning.OTHER, Meaning.FORECAST)
     return is_mostly_empty
-
-
-def _is_level(label: str) -> bool:
-    return bool(np.isinf(words.read_glucose(label)))
-
-
-def _could_sort(labels: Labels) -> bool:
-    """Measurements, times and trend arrows do not."""
-    if _is_about_rows(labels):
-        return True
-    if says(labels.name, _TREND_COLUMN) or 2 * labels.codes.count(MAX_LABELS) > len(labels.codes):
-        return False
-    numbers = [label for label in labels.code_of if words.is_number(label) or has_date(label)]
-    return len(numbers) <= _MAX_CODES and (len(labels.code_of) > 1 or _names_the_sensor(labels))

@@ -32,7 +32,8 @@ from ._recording import ReadOptions, Recording, RecordingError
 from ._table_choice import choose_tables
 from ._tables import Table
 from ._times import Order
-from ._trace import DOSE_KINDS, MAX_TRACE_STEP_S, find_unit, merge, to_mgdl, with_doses
+from ._trace import MAX_TRACE_STEP_S, find_unit, merge, to_mgdl
+from ._treatments import DOSE_KINDS, with_doses
 
 _NO_TIME = "no readable time"
 _MIN_READINGS_FOR_A_PACE = 4

@@ -1,16 +1,16 @@
-"""One checked trace in mg/dL from the readings of several devices or files, with its doses."""
+"""One checked trace in mg/dL from the readings of several devices or files."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from edge.core import DAY_S, HOUR_S, SAME_READING_S, Floats, Past, Series, Unit, as_glucose
+from edge.core import DAY_S, HOUR_S, SAME_READING_S, Floats, Series, Unit, as_glucose
 from firmware_bridge import HIGH_MGDL, LOW_MGDL
 
 from ._cells import ABOVE_RANGE, BELOW_RANGE, quoted
 from ._clocks import cadence_s, is_covered, name_dates
-from ._findings import COVERED, PLAIN_TABLE, Findings, Kind, Mask, Stream
+from ._findings import COVERED, PLAIN_TABLE, Findings, Mask, Stream
 from ._limits import MAX_YEARS, too_large
 from ._recording import RecordingError
 
@@ -39,18 +39,6 @@ _MAX_LEAPING_SHARE = 0.15
 _MIN_INTRUDER_SHARE, _MAX_SCATTERED_SHARE = 0.25, 0.2
 _MIN_METER_ERROR_MGDL, _MIN_METER_ERROR_OVER_NOISE = 6, 4
 _MIN_SAWTOOTH_STEPS, _MIN_TOOTH_MGDL, _MAX_TURNING_SHARE = 90, 3, 0.8
-DOSE_KINDS: tuple[Kind, ...] = ("bolus_u", "any_insulin_u", "carbs_g", "basal_u_per_h")
-
-_MAX_DOSE: dict[Kind, float] = {
-    "bolus_u": 100,
-    "any_insulin_u": 100,
-    "carbs_g": 1000,
-    "basal_u_per_h": 50,
-}
-_MAX_SAME_DOSE_S = 4 * 60
-_REPEATED_DOSE = "a repeated dose or meal"
-_MIN_LONG_ACTING_U = 10
-_LONG_ACTING_OVER_MEDIAN = 3
 
 
 def find_unit(stream: Stream, values: Floats, given: Unit | None) -> Unit:
@@ -334,57 +322,3 @@ def _without_strays(glucose: Series, findings: Findings) -> Series:
     if np.ptp(glucose.times_s) > MAX_YEARS * YEAR_S:
         raise too_large(f"{MAX_YEARS} years")
     return glucose
-
-
-def with_doses(
-    glucose: Series, pieces_of: Callable[[Kind], list[Series]], findings: Findings
-) -> Past:
-    pieces = {kind: pieces_of(kind) for kind in DOSE_KINDS}
-    boluses = len(pieces["bolus_u"])
-    insulin = _without_copies(pieces["bolus_u"] + pieces["any_insulin_u"], findings)
-    pieces["bolus_u"], pieces["any_insulin_u"] = insulin[:boluses], insulin[boluses:]
-    pieces["carbs_g"] = _without_copies(pieces["carbs_g"], findings)
-    found = {
-        kind: _clean(in_time_order([Series(), *pieces[kind]]), _MAX_DOSE[kind], glucose, findings)
-        for kind in DOSE_KINDS
-    }
-    bolus_u = in_time_order([found["bolus_u"], _likely_boluses(found["any_insulin_u"], findings)])
-    return Past(glucose, bolus_u, found["carbs_g"], found["basal_u_per_h"])
-
-
-def _without_copies(pieces: list[Series], findings: Findings) -> list[Series]:
-    """Each app or file may log the same dose, and by its own clock."""
-    seen, kept = np.array([-np.inf, np.inf]), []
-    for piece in pieces:
-        # Sorts by amount and then by time, so that a copy comes next to its original.
-        keys = np.round(piece.values, 2) * 1e12 + piece.times_s
-        after = seen.searchsorted(keys)
-        is_copy = np.minimum(seen[after] - keys, keys - seen[after - 1]) <= _MAX_SAME_DOSE_S
-        findings.skip(_REPEATED_DOSE, int(is_copy.sum()))
-        kept.append(piece[~is_copy])
-        seen = np.sort(np.concatenate((seen, keys[~is_copy])), kind="stable")
-    return kept
-
-
-def _clean(doses: Series, max_amount: float, glucose: Series, findings: Findings) -> Series:
-    is_possible = (doses.values >= 0) & (doses.values <= max_amount)
-    findings.skip("an impossible amount of insulin or carbohydrate", int(np.sum(~is_possible)))
-    possible = doses[is_possible]
-    doses = possible.between(glucose.times_s[0] - YEAR_S, glucose.times_s[-1] + YEAR_S)
-    findings.skip(STRAY_DATE, len(possible) - len(doses))
-    # As in the core, the same amount at the same second counts once.
-    _, firsts = np.unique(np.round(doses.times_s) + 1j * doses.values, return_index=True)
-    findings.skip(_REPEATED_DOSE, len(doses) - len(firsts))
-    return doses[np.sort(firsts)]
-
-
-def _likely_boluses(insulin_u: Series, findings: Findings) -> Series:
-    """From a log that does not say which insulin. A day's long-acting dose stands out in it."""
-    if not len(insulin_u):
-        return insulin_u
-    usual_u = float(np.median(insulin_u.values))
-    max_u = max(_MIN_LONG_ACTING_U, _LONG_ACTING_OVER_MEDIAN * usual_u)
-    is_bolus = insulin_u.values <= max_u
-    findings.skip("probably long-acting insulin", int(np.sum(~is_bolus)))
-    findings.note(f"The file does not say which insulin: doses up to {max_u:g} U count as boluses.")
-    return insulin_u[is_bolus]

@@ -17,6 +17,7 @@ import pytest
 from edge._demo.embedded_broker import free_port
 from tests.support.brokers import Listener, wait_until
 from tests.support.sites import Nightscout
+from tests.support.waiting import GIVE_UP_S
 
 GLUCAST = str(Path(sys.executable).with_name("glucast"))
 SECRET = "a-long-secret-phrase"
@@ -83,7 +84,7 @@ def test_a_daemon_at_work_loads_no_library_that_it_can_do_without(config, broker
     ):
         listener.wait_for("forecast")
         daemon.terminate()  # it saves on the way out
-        assert daemon.wait(60) == 0
+        assert daemon.wait(GIVE_UP_S) == 0
     loaded = {line.rpartition("|")[2].strip() for line in log.read_text().splitlines()}
     assert "numpy" in loaded
     assert not loaded & {"numpy.ma", "pandas", "rich", "starlette", "python_calamine", "tomlkit"}
